@@ -1,0 +1,2 @@
+export * as Storage from "./Storage.ts"
+export { StorageError } from "./StorageError.ts"

@@ -1,0 +1,24 @@
+import { existsSync, readdirSync } from "node:fs"
+import { fileURLToPath } from "node:url"
+import type { TestProjectInlineConfiguration } from "vitest/config"
+
+const at = (path: string): string => fileURLToPath(new URL(path, import.meta.url))
+
+const alias = [
+  { find: /^perdure$/, replacement: at("packages/core/src/index.ts") },
+  { find: /^perdure\/(\w+)$/, replacement: at("packages/$1/src/index.ts") }
+]
+
+const project = (name: string, folder: string): TestProjectInlineConfiguration => ({
+  extends: true,
+  resolve: { alias },
+  test: { name, include: [`${folder}/**/*.test.{ts,tsx}`] }
+})
+
+/** One project for each package that has tests, and one for the tests that span packages. */
+export default [
+  ...readdirSync(at("packages"))
+    .filter((name) => existsSync(at(`packages/${name}/test`)))
+    .map((name) => project(name, `packages/${name}/test`)),
+  project("repository", "test")
+] satisfies Array<TestProjectInlineConfiguration>
