@@ -1,2 +1,3 @@
+export * as MemoryStorage from "./MemoryStorage.ts"
 export * as Storage from "./Storage.ts"
 export { StorageError } from "./StorageError.ts"
