@@ -22,7 +22,11 @@ export const makeStore = (): Store => {
     findWaitpoints: ({ ids = [], runIds = [], targets = [] }) =>
       Effect.sync(() =>
         waitpoints.pick(
-          new Set([...ids, ...idsIn(waitpoints.having("runId", runIds)), ...idsIn(waitpoints.having("target", targets))])
+          new Set([
+            ...ids,
+            ...idsIn(waitpoints.having("runId", runIds)),
+            ...idsIn(waitpoints.having("target", targets))
+          ])
         )
       ),
     journal: (runId, after, type) =>

@@ -8,7 +8,9 @@ interface Timer {
 /** Rows by name, indexed by due time and by some of their text fields. */
 export class Table<
   Field extends string,
-  Row extends { readonly id: string; readonly dueAt?: number | undefined } & { readonly [F in Field]?: string | undefined }
+  Row extends
+    & { readonly id: string; readonly dueAt?: number | undefined }
+    & { readonly [F in Field]?: string | undefined }
 > {
   private readonly rows = new Map<string, Row>()
   private readonly indexes: Map<Field, Groups<string>>

@@ -25,7 +25,9 @@ const findExisting = (state: State, changes: Changes): string | undefined => {
   for (const { id } of changes.tokens.inserted) if (state.tokens.get(id)) return `token ${id}`
   for (const { id } of changes.waitpoints.inserted) if (state.waitpoints.get(id)) return `waitpoint ${id}`
   for (const row of changes.records.inserted) if (state.records.get(recordName(row))) return `${row.kind} ${row.id}`
-  for (const { runId, seq } of changes.entries) if (state.entries.get(runId)?.has(seq)) return `entry ${seq} of ${runId}`
+  for (const { runId, seq } of changes.entries) {
+    if (state.entries.get(runId)?.has(seq)) return `entry ${seq} of ${runId}`
+  }
   for (const { name, owner } of changes.blobs) if (state.blobs.get(owner)?.has(name)) return `blob ${name} of ${owner}`
   return undefined
 }

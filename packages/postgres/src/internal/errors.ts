@@ -1,0 +1,69 @@
+import * as Predicate from "effect/Predicate"
+import { StorageError } from "perdure"
+
+type Verdict = readonly [reason: StorageError["reason"], advice: string]
+
+const unreachable: Verdict = ["unavailable", "Check that the server is running and can be reached."]
+
+/** The first match for the server's SQLSTATE wins. */
+const known: ReadonlyArray<readonly [code: RegExp, verdict: Verdict]> = [
+  [/^(23505|40001|40P01|55P03)/, ["conflict", "Another transaction was in the way."]],
+  [/^53100/, ["unavailable", "Free some space on the server's disk."]],
+  [/^53300/, ["unavailable", "Lower maxConnections, or raise the server's max_connections."]],
+  [/^25006/, ["unavailable", "Connect to the primary server."]],
+  [/^25P03/, ["unavailable", "If this process was not frozen, raise idleInTransactionTimeout."]],
+  [/^57014/, ["unavailable", "If the server is only slow, raise queryTimeout."]],
+  [/^26000/, ["unavailable", "Something discarded the connection's prepared statements, so it is being replaced."]],
+  [/^(08|25P04|40003|53|57|58|F0)/, unreachable],
+  [/^28/, ["rejected", "Check the user and the password."]],
+  [/^3D000/, ["rejected", "Check the name of the database, or create it."]],
+  [/^42501/, ["rejected", "Grant the right, or run PgStorage.migrate as a role that may create the tables."]],
+  [/^(42P01|3F000)/, ["rejected", "The tables are gone. Run the migrations."]],
+  [/^25P01/, ["rejected", "This fiber has outlived the application's transaction that it was forked in."]],
+  [/^25P02/, ["rejected", "An earlier statement of the application's transaction failed. Roll it back."]],
+  [/^54000/, ["rejected", "Use a shorter name, key or tag."]]
+]
+
+/** Turns anything that the driver reports into a `StorageError`. */
+export type Translate = (error: unknown) => StorageError
+
+/** The driver's errors can lead to the client and its password, so the cause is a copy of only the message and code. */
+export const makeTranslate = (passwords: ReadonlyArray<string>): Translate => (error) => {
+  const inner = unwrap(error)
+  const code = Predicate.hasProperty(inner, "code") ? String(inner.code) : undefined
+  const message = inner instanceof Error ? inner.message : String(inner)
+  const [reason, advice] = judge(inner, code ?? "", message)
+  const detail = passwords.reduce((text, secret) => secret ? text.replaceAll(secret, "<redacted>") : text, message)
+  const cause = Object.assign(new Error(detail), code === undefined ? {} : { code })
+  return new StorageError({ reason, message: `PostgreSQL failed: ${detail}. ${advice}`.trim(), cause })
+}
+
+/** Node.js reports a host of several addresses as an `AggregateError` with no message. */
+const unwrap = (error: unknown): unknown =>
+  Predicate.isTagged(error, "SqlError") && Predicate.hasProperty(error, "cause")
+    ? unwrap(error.cause)
+    : error instanceof AggregateError
+    ? error.errors[0]
+    : error
+
+const judge = (error: unknown, code: string, detail: string): Verdict => {
+  if (Predicate.hasProperty(error, "severity")) {
+    // PgBouncer gives every error of its own the code of a broken connection.
+    if (code === "08P01" && /authentication failed|no such (user|database)/.test(detail)) {
+      return ["rejected", "Check the user, the password and the name of the database."]
+    }
+    return known.find(([pattern]) => pattern.test(code))?.[1] ?? ["rejected", ""]
+  }
+  if (/SASL|password|SSL|certificate/i.test(detail)) return ["rejected", "Check the password and the TLS settings."]
+  // What is neither the server's word nor a mistake in a call comes from the network.
+  return error instanceof TypeError || error instanceof RangeError ? ["rejected", ""] : unreachable
+}
+
+export const timedOut = (what: string, millis: number): StorageError =>
+  new StorageError({
+    reason: "unavailable",
+    message: `PostgreSQL gave no ${what} in ${millis} ms. Check that the server can be reached. ` +
+      "If it is only busy, raise queryTimeout or the size of the pool."
+  })
+
+export const refusal = (message: string): StorageError => new StorageError({ reason: "rejected", message })

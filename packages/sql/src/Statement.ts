@@ -1,0 +1,31 @@
+/**
+ * SQL text with its parameters. Unlike the statements of `@effect/sql` these are plain values: they belong to no
+ * client, so they open no span and no name transform touches them.
+ *
+ * @module
+ */
+
+/** SQL text and its parameters. A NUL, which no SQL can hold, marks the place of each. */
+export interface Statement {
+  readonly text: string
+  readonly params: ReadonlyArray<unknown>
+}
+
+/** Builds a statement. A string goes in as SQL text, so every value must be wrapped in {@link param}. */
+export const sql = (strings: TemplateStringsArray, ...parts: ReadonlyArray<Statement | string>): Statement =>
+  join(strings.flatMap((text, index) => [text, parts[index] ?? ""]), "")
+
+/** A value to send apart from the text. */
+export const param = (value: unknown): Statement => ({ text: "\0", params: [value] })
+
+/** Puts parts together with a separator between them. */
+export const join = (parts: ReadonlyArray<Statement | string>, separator: string): Statement => ({
+  text: parts.map((part) => typeof part === "string" ? part : part.text).join(separator),
+  params: parts.flatMap((part) => typeof part === "string" ? [] : part.params)
+})
+
+/** The text to send, given how the database spells the parameter at a position, counted from 1. */
+export const render = (statement: Statement, placeholder: (position: number) => string): string => {
+  let position = 0
+  return statement.text.replaceAll("\0", () => placeholder(++position))
+}

@@ -1,0 +1,62 @@
+/**
+ * A storage in a SQLite file, which any number of processes on one machine can share.
+ *
+ * @module
+ */
+import * as SqlClient from "@effect/sql/SqlClient"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import { Storage, type StorageError } from "perdure"
+import { SqlStorage } from "perdure/sql"
+import { openClient, openFile } from "./internal/open.ts"
+
+/** The options of a storage on the application's own client. */
+export interface ClientOptions {
+  /** Begins the name of every table and index: letters, digits and underscores. The default is `"perdure_"`. */
+  readonly prefix?: string | undefined
+  /**
+   * With `"full"`, the default, a commit survives a power cut. With `"normal"` it survives a crash of the process, but a
+   * power cut can undo the last few, and their steps then run again.
+   */
+  readonly synchronous?: "full" | "normal" | undefined
+  /**
+   * Whether to create the tables and keep them up to date, as it does by default. With `false` it creates nothing,
+   * not even the file, and fails unless the tables are there and current.
+   */
+  readonly migrate?: boolean | undefined
+  /** How often to look for the writes of other processes. The default is 50 milliseconds. */
+  readonly pollInterval?: Duration.DurationInput | undefined
+  /** How long one operation waits for another process's lock, without blocking this one. The default is 5 seconds. */
+  readonly busyTimeout?: Duration.DurationInput | undefined
+}
+
+/** The options of a storage that opens its own connection. */
+export interface Options extends ClientOptions {
+  /** The file, in a folder that exists, or `":memory:"`. */
+  readonly filename: string
+}
+
+/**
+ * Opens a file in WAL mode, and closes it with the layer. It fails, having changed nothing, on a file that is not a
+ * database, on tables of a newer format, and on tables of the same names that are not Perdure's.
+ */
+export const layer = (options: Options): Layer.Layer<Storage.Storage, StorageError> =>
+  Layer.scoped(Storage.Storage, Effect.flatMap(openFile(options), SqlStorage.make))
+
+/**
+ * Uses the application's client, from `@effect/sql-sqlite-node`. A trigger inside `sql.withTransaction` then exists if
+ * and only if that transaction commits. The only lasting change to the connection is to `PRAGMA synchronous`.
+ */
+export const layerFromClient = (
+  options: ClientOptions = {}
+): Layer.Layer<Storage.Storage, StorageError, SqlClient.SqlClient> =>
+  Layer.scoped(
+    Storage.Storage,
+    SqlClient.SqlClient.pipe(Effect.flatMap((client) => openClient(client, options)), Effect.flatMap(SqlStorage.make))
+  )
+
+/** Creates the file and its tables, or brings them up to date, and closes it again. */
+export const migrate = (
+  options: Pick<Options, "filename" | "prefix" | "busyTimeout">
+): Effect.Effect<void, StorageError> => Effect.asVoid(Effect.scoped(openFile({ ...options, migrate: true })))
