@@ -1,0 +1,1 @@
+export * as StorageConformance from "./StorageConformance.ts"

@@ -1,0 +1,47 @@
+/** Empty databases for tests. */
+import { SqlClient } from "@effect/sql"
+import { PgClient } from "@effect/sql-pg"
+import { Effect, Layer, Redacted, type Scope } from "effect"
+import { randomBytes } from "node:crypto"
+import { mkdtempSync, rmSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import { MemoryStorage, Storage } from "perdure"
+import { PgStorage } from "perdure/postgres"
+import { SqliteStorage } from "perdure/sqlite"
+import { inject } from "vitest"
+import type {} from "./globalSetup.ts"
+
+/** The path of a file that does not exist yet, in a folder that goes when the scope closes. */
+export const freshFile: Effect.Effect<string, never, Scope.Scope> = Effect.acquireRelease(
+  Effect.sync(() => mkdtempSync(join(tmpdir(), "perdure-"))),
+  (folder) => Effect.sync(() => rmSync(folder, { recursive: true, force: true }))
+).pipe(Effect.map((folder) => join(folder, "test.db")))
+
+/** Runs SQL as the superuser, on a connection of its own, and gives the rows. */
+export const onPostgres = <Row extends object = Record<string, unknown>>(
+  text: string,
+  url: string = inject("postgresUrl")
+): Effect.Effect<ReadonlyArray<Row>> =>
+  Effect.flatMap(SqlClient.SqlClient, (sql) => sql.unsafe<Row>(text)).pipe(
+    Effect.provide(PgClient.layer({ url: Redacted.make(url) })),
+    Effect.orDie
+  )
+
+/** A schema that does not exist yet on the shared server. It goes with the server. */
+export const freshSchema: Effect.Effect<{ readonly url: string; readonly schema: string }> = Effect.sync(() => ({
+  url: inject("postgresUrl"),
+  schema: `test_${randomBytes(8).toString("hex")}`
+}))
+
+export interface TestStorage {
+  readonly name: "memory" | "sqlite" | "postgres"
+  /** Makes an empty database. Each build of the layer opens the same data again, as another process would. */
+  readonly fresh: Effect.Effect<Layer.Layer<Storage.Storage>, never, Scope.Scope>
+}
+
+export const storages: ReadonlyArray<TestStorage> = [
+  { name: "memory", fresh: Effect.map(MemoryStorage.make, (storage) => Layer.succeed(Storage.Storage, storage)) },
+  { name: "sqlite", fresh: Effect.map(freshFile, (filename) => Layer.orDie(SqliteStorage.layer({ filename }))) },
+  { name: "postgres", fresh: Effect.map(freshSchema, (place) => Layer.orDie(PgStorage.layer(place))) }
+]
