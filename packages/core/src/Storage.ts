@@ -5,7 +5,7 @@
  * types here name only the fields that a storage searches by: the engine adds more, and a storage keeps the whole
  * row as `JSON.stringify` would. Nobody changes a row object after handing it over, in either direction.
  *
- * Every string in a named field is free of NUL and of lone surrogates. Those that are ordered (ids, lanes, keys) hold
+ * Every string in a named field is free of NUL and of lone surrogates. Those that are ordered (ids and keys) hold
  * no surrogates at all, and are ordered by code point, which is the order of their UTF-8 bytes. Numbers in named
  * fields are safe integers, and times are milliseconds since 1970.
  *

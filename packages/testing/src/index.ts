@@ -1,1 +1,2 @@
 export * as StorageConformance from "./StorageConformance.ts"
+export * as TestExecutor from "./TestExecutor.ts"

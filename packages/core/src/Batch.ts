@@ -1,0 +1,102 @@
+/**
+ * Batches that mix tasks, and streams of any length. For a batch of one task, see `task.batchTrigger`.
+ *
+ * @module
+ */
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import * as Stream from "effect/Stream"
+import type { Client } from "./Client.ts"
+import type { NotFound, RunError } from "./Errors.ts"
+import { withEngine } from "./internal/client/engine.ts"
+import { getBatch } from "./internal/client/listing.ts"
+import type * as prepare from "./internal/client/prepare.ts"
+import { readRuns } from "./internal/client/watcher.ts"
+import { triggerBatch } from "./internal/replay/task.ts"
+import { triggerAllAndWait } from "./internal/replay/triggers.ts"
+import type { RunHandle } from "./Runs.ts"
+import type { StorageError } from "./StorageError.ts"
+import type { TriggerError, TriggerOptions, WaitOptions } from "./Task.ts"
+
+/** A trigger that has not been made yet, from `task.item`. */
+export interface Item<out I = unknown, out A = unknown, out E = unknown> {
+  readonly payload: I
+  readonly options: TriggerOptions | undefined
+  /** Holds the types, and no value. */
+  readonly Types?: { readonly output: A; readonly error: E }
+  /** Keeps an item from being written by hand. */
+  readonly definition: unknown
+}
+
+/** A batch that has been triggered, with a handle for each item. */
+export interface BatchHandle<Runs = ReadonlyArray<RunHandle>> {
+  readonly id: string
+  readonly runs: Runs
+}
+
+/** The handles of a list of items, each with its own types. */
+export type Handles<Items> = {
+  readonly [K in keyof Items]: HandleOf<Items[K]>
+}
+
+/** The results of a list of items, each with its own types. */
+export type Exits<Items> = { -readonly [K in keyof Items]: ExitOf<Items[K]> }
+
+type HandleOf<T> = T extends Item<infer I, infer A, infer E> ? RunHandle<I, A, E> : never
+type ExitOf<T> = T extends Item<unknown, infer A, infer E> ? Exit.Exit<A, E | RunError> : never
+
+const erased = (items: ReadonlyArray<Item>): ReadonlyArray<prepare.Item> => items as ReadonlyArray<prepare.Item>
+
+/** Stores a run for each item, or for none if any is refused. */
+export const trigger = <const Items extends ReadonlyArray<Item>>(
+  items: Items
+): Effect.Effect<BatchHandle<Handles<Items>>, TriggerError, Client> => triggerBatch(erased(items)) as never
+
+/** Triggers the items, and when all their runs have ended gives their results in the same order. */
+export const triggerAndWait = <const Items extends ReadonlyArray<Item>>(
+  items: Items,
+  options?: WaitOptions
+): Effect.Effect<Exits<Items>, TriggerError, Client> => triggerAllAndWait(erased(items), true, options) as never
+
+/**
+ * Triggers a stream of any length, one full batch at a time. If it fails part-way, the batches before stay
+ * triggered, so give the items idempotency keys if it may be run again.
+ */
+export const triggerStream = <E, R>(
+  items: Stream.Stream<Item, E, R>
+): Effect.Effect<{ readonly count: number; readonly batchIds: ReadonlyArray<string> }, E | TriggerError, R | Client> =>
+  withEngine(({ settings }) => {
+    const summary = { count: 0, batchIds: [] as Array<string> }
+    return Stream.grouped(items, settings.maxBatchSize).pipe(
+      Stream.runForEach((chunk) =>
+        Effect.map(trigger(Chunk.toReadonlyArray(chunk)), ({ id, runs }) => {
+          summary.count += runs.length
+          summary.batchIds.push(id)
+        })
+      ),
+      Effect.as(summary)
+    )
+  })
+
+/** A batch, and how far its runs have got. */
+export interface Batch {
+  readonly id: string
+  readonly createdAt: Date
+  /** In the order of the items. An item that was a repeat has the id of the run that it repeated. */
+  readonly runIds: ReadonlyArray<string>
+  /** How many of its items' runs have ended. */
+  readonly finished: number
+  readonly isCompleted: boolean
+}
+
+/** Reads a batch. `Runs.list({ batch })` gives its runs. */
+export const retrieve = (batch: BatchHandle<unknown> | string): Effect.Effect<Batch, NotFound | StorageError, Client> =>
+  withEngine((engine) =>
+    Effect.gen(function*() {
+      const { id, createdAt, runIds } = yield* getBatch(engine, batch)
+      const runs = yield* readRuns(engine.reader, new Set(runIds))
+      const finished = runIds.filter((id) => !runs.has(id) || runs.get(id)!.outcome).length
+      return { id, createdAt: new Date(createdAt), runIds, finished, isCompleted: finished === runIds.length }
+    })
+  )

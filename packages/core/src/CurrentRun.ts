@@ -1,0 +1,59 @@
+/**
+ * What code inside a run can ask of it, however deep it is. Outside a run these die with a `UsageError`.
+ *
+ * @module
+ */
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type { InvalidOption } from "./Errors.ts"
+import { inRun } from "./internal/replay/branch.ts"
+import * as progress from "./internal/replay/progress.ts"
+import type { RunDetails } from "./Run.ts"
+
+/** The run that is executing. A task's `run` gets it as its second argument. */
+export interface RunContext extends RunDetails {
+  readonly runId: string
+  /** From 1. */
+  readonly attempt: number
+  /** The error that ended the attempt before this one. */
+  readonly previousError: unknown
+  readonly parent: { readonly id: string; readonly taskId: string } | undefined
+  /** Its first ancestor, or itself. */
+  readonly root: { readonly id: string; readonly taskId: string }
+  /** Infinite if there is no limit. */
+  readonly maxDuration: Duration.Duration
+  /** Fires when the run is canceled, passes a time limit, or is found to have been taken from this executor. */
+  readonly signal: AbortSignal
+  /** Fires when the executor begins to shut down. */
+  readonly shutdownSignal: AbortSignal
+}
+
+/** The run that is executing. */
+export const context: Effect.Effect<RunContext> = inRun(
+  "CurrentRun.context",
+  ({ execution }) => Effect.succeed(execution.context)
+)
+
+/** The attempt's active time so far, which is what `maxDuration` and `timeout` count. */
+export const usage: Effect.Effect<Duration.Duration> = inRun(
+  "CurrentRun.usage",
+  ({ execution }) => Effect.succeed(Duration.millis(execution.session.meter.elapsed))
+)
+
+/** Adds tags to the run. It can have 10 in all, each of 1 to 64 characters. Its children do not inherit them. */
+export const addTags = (...tags: ReadonlyArray<string>): Effect.Effect<void, InvalidOption> => progress.addTags(tags)
+
+/** Cleans up after a cancel. `exited` ends when the run's body and its finalizers have. */
+export type CancelHandler<R = never> = (
+  input: { readonly context: RunContext; readonly exited: Effect.Effect<void> }
+) => Effect.Effect<unknown, unknown, R>
+
+/**
+ * Registers a handler for the rest of this run, which can see its local state. It fires once if the run is canceled,
+ * and not when it parks or its executor shuts down. Register it outside steps, so that a replay registers it again.
+ */
+export const onCancel = <R = never>(handler: CancelHandler<R>): Effect.Effect<void, never, R> =>
+  inRun("CurrentRun.onCancel", ({ execution }) =>
+    Effect.map(Effect.context<R>(), (services) => {
+      execution.cancelHandlers.push((input) => Effect.provide(handler(input), services))
+    }))

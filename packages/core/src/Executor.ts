@@ -1,0 +1,119 @@
+/**
+ * Runs tasks. Any number of executors, in any number of processes, can share a storage.
+ *
+ * @module
+ */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Client from "./Client.ts"
+import type { RunContext } from "./CurrentRun.ts"
+import type { UsageError } from "./Errors.ts"
+import { ClientTag, withEngine } from "./internal/client/engine.ts"
+import { liveExecutors } from "./internal/client/presence.ts"
+import { makeExecutor } from "./internal/executor/executor.ts"
+import type { Roster } from "./internal/executor/roster.ts"
+import type { DurationInput } from "./internal/util/duration.ts"
+import type { Storage } from "./Storage.ts"
+import type { StorageError } from "./StorageError.ts"
+import type * as Task from "./Task.ts"
+import type { GlobalLimit, TaskQueue } from "./TaskQueue.ts"
+
+/** The requirement of operations on the executor of this process. */
+export interface Executor {
+  readonly _: unique symbol
+}
+
+const ExecutorTag = Context.GenericTag<Executor, Roster>("perdure/Executor")
+
+/** Options of an executor. `retry`, `maxDuration` and `timeout` are for tasks that do not set their own. */
+export interface Options<T extends Task.AnyImplemented = Task.AnyImplemented, R = unknown>
+  extends Client.Options, Task.Policies<R>
+{
+  /** The tasks that it runs, children included. Of several versions of a task, the last is the current one. */
+  readonly tasks: ReadonlyArray<T>
+  /** Queues that triggers can choose, besides those of the tasks. */
+  readonly queues?: ReadonlyArray<TaskQueue> | undefined
+  /** How many runs it executes at once. Parked runs do not count. Default: 100. */
+  readonly concurrency?: number | undefined
+  /** How long it may be silent before its runs are taken from it. Default: 30 seconds. At least 100 ms. */
+  readonly lease?: DurationInput | undefined
+  /** The machine labels that it serves, besides runs with no label. Default: every label. */
+  readonly machines?: ReadonlyArray<string> | undefined
+  /** A name to know it by in `Executor.list` and the dashboard. */
+  readonly name?: string | undefined
+  /** Sets the limit over the whole storage at start-up. Leaving it out keeps the limit that is stored. */
+  readonly globalLimit?: GlobalLimit | undefined
+  /** Deletes runs this long after they have ended. Default: never. */
+  readonly retention?: DurationInput | undefined
+  /** How long runs have to finish at shutdown, before they are handed back. Default: 10 seconds. */
+  readonly shutdownGrace?: DurationInput | undefined
+  /** How long an interrupted run has for its finalizers and cancel hooks. Default: 30 seconds. */
+  readonly cancelTimeout?: DurationInput | undefined
+  /** How long any other hook has. Default: 30 seconds. */
+  readonly hookTimeout?: DurationInput | undefined
+  /** How long a parked run stays in memory, to go on without a replay. Default: 5 seconds. */
+  readonly warmFor?: DurationInput | undefined
+  /** How many parked runs stay in memory. Default: 1,000. */
+  readonly maxWarmRuns?: number | undefined
+  /** Parks at every wait, however short, and replays after each. It is for tests. Default: false. */
+  readonly replayAtEveryWait?: boolean | undefined
+  /** How many log lines and spans are kept with each run. Default: 1,000. */
+  readonly maxLogLines?: number | undefined
+}
+
+/** Why an executor cannot start: bad options, two tasks with one id, a bad scheduled payload, or no storage. */
+export type StartError = UsageError | Task.TriggerError
+
+/**
+ * An executor, and a client on the same storage. It requires every service that its tasks need. Closing its scope
+ * stops it claiming, lets runs finish for `shutdownGrace`, and hands the rest back at no cost in attempts.
+ */
+export const layer = <T extends Task.AnyImplemented = never, R = never>(
+  options: Options<T, R>
+): Layer.Layer<Client.Client | Executor, StartError, Storage | Task.Requirements<T> | R> =>
+  Layer.scopedContext(Effect.map(
+    makeExecutor(options),
+    ({ engine, roster }) => Context.add(Context.make(ClientTag, engine), ExecutorTag, roster)
+  ))
+
+/** The runs that this executor is executing now. */
+export const executing: Effect.Effect<ReadonlyArray<RunContext>, never, Executor> = Effect.map(
+  ExecutorTag,
+  (roster) => roster.contexts()
+)
+
+/** The id of this executor. */
+export const id: Effect.Effect<string, never, Executor> = Effect.map(ExecutorTag, ({ engine }) => engine.id)
+
+/** An executor, as it was at its last heartbeat. */
+export interface ExecutorInfo {
+  readonly id: string
+  readonly name: string | undefined
+  readonly tasks: ReadonlyArray<{ readonly id: string; readonly version?: string | undefined }>
+  readonly machines: ReadonlyArray<string> | undefined
+  readonly concurrency: number
+  /** How many runs it holds now. */
+  readonly executing: number
+  readonly startedAt: Date
+  readonly seenAt: Date
+}
+
+/** The executors of the storage whose leases have not run out. */
+export const list: Effect.Effect<ReadonlyArray<ExecutorInfo>, StorageError, Client.Client> = withEngine((engine) =>
+  Effect.zipWith(
+    liveExecutors(engine),
+    engine.reader.slots(),
+    (executors, slots) =>
+      executors.map(({ id, name, tasks, machines, concurrency, startedAt, seenAt }) => ({
+        id,
+        name,
+        tasks,
+        machines,
+        concurrency,
+        executing: slots.reduce((sum, { holder, count }) => holder === id ? sum + count : sum, 0),
+        startedAt: new Date(startedAt),
+        seenAt: new Date(seenAt)
+      }))
+  )
+)

@@ -1,0 +1,38 @@
+/**
+ * Keeps large payloads, outputs and step results out of the database.
+ *
+ * @module
+ */
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Option from "effect/Option"
+import type { InvalidOption } from "./Errors.ts"
+import * as check from "./internal/util/check.ts"
+import { checked } from "./internal/util/refusal.ts"
+import { ExternalStore } from "./internal/values/values.ts"
+
+/** The part of `@effect/platform`'s `KeyValueStore` that Perdure uses. */
+export interface Store {
+  readonly get: (key: string) => Effect.Effect<Option.Option<string>, unknown>
+  readonly set: (key: string, value: string) => Effect.Effect<void, unknown>
+  readonly remove: (key: string) => Effect.Effect<void, unknown>
+}
+
+/** Options of `LargeValues.layer`. */
+export interface Options {
+  /** Values of more bytes than this go to the store. Default: 512 KB. */
+  readonly threshold?: number | undefined
+}
+
+/**
+ * Sends large values to a store, as in `LargeValues.layer(KeyValueStore.KeyValueStore)`. Provide it to every client
+ * and executor of the storage. A value is written to the store before the row that names it is committed.
+ */
+export const layer = <E, R>(
+  store: Effect.Effect<Store, E, R>,
+  options?: Options
+): Layer.Layer<never, E | InvalidOption, R> =>
+  Layer.effect(
+    ExternalStore,
+    Effect.all({ store, threshold: checked(() => check.integer("threshold", options?.threshold ?? 512 * 1024, 0)) })
+  )

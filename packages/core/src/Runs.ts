@@ -1,0 +1,193 @@
+/**
+ * Reading, following and managing runs. Each operation takes a handle, which carries its task's types, or an id.
+ *
+ * @module
+ */
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import type { Client } from "./Client.ts"
+import type { InvalidOption, InvalidRunStatus, NotFound, RunError } from "./Errors.ts"
+import { withEngine } from "./internal/client/engine.ts"
+import { journalOf, logsOf } from "./internal/client/history.ts"
+import { pageOfRuns, streamOf } from "./internal/client/listing.ts"
+import { timeOf } from "./internal/client/options.ts"
+import * as rerun from "./internal/client/rerun.ts"
+import { checkedId, getRun, handleOf, taskOfHandle } from "./internal/client/results.ts"
+import * as retention from "./internal/client/retention.ts"
+import { follow } from "./internal/client/subscription.ts"
+import { viewsOf } from "./internal/client/view.ts"
+import { resultOf } from "./internal/replay/triggers.ts"
+import * as cancellation from "./internal/transitions/cancel.ts"
+import * as due from "./internal/transitions/due.ts"
+import { type DurationInput, toMillis } from "./internal/util/duration.ts"
+import { checked } from "./internal/util/refusal.ts"
+import type { JournalItem, LogLine, Run, RunHandle, Status } from "./Run.ts"
+import type { StorageError } from "./StorageError.ts"
+import type * as Task from "./Task.ts"
+import type { TaskQueue } from "./TaskQueue.ts"
+
+export type { Attempt, FinalStatus, JournalItem, LogLine, Run, RunDetails, RunHandle, Status } from "./Run.ts"
+
+/** Reads a run, with all its values. */
+export const retrieve = <I = unknown, A = unknown, E = unknown>(
+  run: RunHandle<I, A, E> | string
+): Effect.Effect<Run<I, A, E>, NotFound | StorageError, Client> =>
+  withEngine((engine) =>
+    getRun(engine, run).pipe(
+      Effect.flatMap((stored) => viewsOf(engine, [stored], { whole: true, task: taskOfHandle(run) })),
+      Effect.map(([view]) => view as Run<I, A, E>)
+    )
+  )
+
+/** Waits for a run to end, and gives its output or fails as it did. Inside a run it is a durable wait. */
+export const result = <A = unknown, E = unknown>(
+  run: RunHandle<unknown, A, E> | string,
+  options?: Task.WaitOptions
+): Effect.Effect<A, E | RunError | StorageError, Client> => resultOf(run, options) as never
+
+/**
+ * Cancels a run and its unfinished descendants. They are CANCELED when this returns, and those that had started
+ * clean up after that. A run that has ended is left as it is.
+ */
+export const cancel = (run: RunHandle | string): Effect.Effect<void, NotFound | StorageError, Client> =>
+  withEngine((engine) => Effect.flatMap(checkedId("run", run), (id) => engine.commit(cancellation.cancel(id))))
+
+/** Makes a DELAYED run due after a duration from now, or at a date. */
+export const reschedule = (
+  run: RunHandle | string,
+  delay: DurationInput | Date
+): Effect.Effect<void, NotFound | InvalidRunStatus | InvalidOption | StorageError, Client> =>
+  withEngine((engine) =>
+    Effect.gen(function*() {
+      const at = yield* checked(() => timeOf("delay", delay, engine.now()))
+      yield* engine.commit(due.reschedule(yield* checkedId("run", run), at))
+    })
+  )
+
+/** What a replay changes. The rest is as in the first run, but for its delay, ttl, metadata and idempotency key. */
+export interface ReplayOptions<I> extends Task.TriggerOptions {
+  readonly payload?: I
+}
+
+/** Makes a new run of the same task on the current code, from the start. */
+export const replay = <I = unknown, A = unknown, E = unknown>(
+  run: RunHandle<I, A, E> | string,
+  options: ReplayOptions<NoInfer<I>> = {}
+): Effect.Effect<RunHandle<I, A, E>, Task.TriggerError, Client> =>
+  withEngine((engine) =>
+    Effect.gen(function*() {
+      const stored = yield* getRun(engine, run)
+      return handleOf(stored.task, taskOfHandle(run), yield* rerun.replay(engine, stored, options))
+    })
+  )
+
+/** Options of `Runs.continue`. */
+export interface ContinueOptions extends Task.TriggerOptions {
+  /** The step to go on from. It and all after it are done again. Default: the operation that failed. */
+  readonly from?: string | undefined
+}
+
+const continue_ = <I = unknown, A = unknown, E = unknown>(
+  run: RunHandle<I, A, E> | string,
+  options: ContinueOptions = {}
+): Effect.Effect<RunHandle<I, A, E>, Task.TriggerError | InvalidRunStatus, Client> =>
+  withEngine((engine) =>
+    Effect.gen(function*() {
+      const stored = yield* getRun(engine, run)
+      return handleOf(stored.task, taskOfHandle(run), yield* rerun.continueRun(engine, stored, options))
+    })
+  )
+
+export {
+  /** Makes a new run that keeps the results of a failed one, but for those that were undone, and goes on from there. */
+  continue_ as continue
+}
+
+/** A run matches when it meets every condition given. */
+export interface Filter<T extends Task.Any = Task.Any> {
+  readonly status?: Status | ReadonlyArray<Status> | undefined
+  /** Giving tasks, and not their ids, types the runs. */
+  readonly task?: T | string | ReadonlyArray<T | string> | undefined
+  readonly tag?: string | undefined
+  readonly batch?: { readonly id: string } | string | undefined
+  readonly parent?: RunHandle | string | undefined
+  readonly queue?: TaskQueue | string | undefined
+  readonly version?: string | undefined
+  /** Created at or after this time. */
+  readonly from?: Date | undefined
+  /** Created before this time. */
+  readonly to?: Date | undefined
+}
+
+/** Which page to read. */
+export interface PageOptions {
+  /** From 1 to 1,000. Default: 100. */
+  readonly limit?: number | undefined
+  /** The `nextCursor` of the page before. */
+  readonly cursor?: string | undefined
+}
+
+/** One page of a list. `nextCursor` is `undefined` on the last. */
+export interface Page<A> {
+  readonly items: ReadonlyArray<A>
+  readonly nextCursor: string | undefined
+}
+
+/** The runs of some tasks. */
+export type RunOf<T extends Task.Any> = T extends unknown ? Run<Task.Input<T>, Task.Output<T>, Task.Failure<T>> : never
+
+type Untyped = Task.Task<unknown, unknown, unknown>
+
+/** One page of runs, newest first. Runs that arrive later do not shift the pages. Large values are `omitted`. */
+export const page = <T extends Task.Any = Untyped>(
+  options: Filter<T> & PageOptions = {}
+): Effect.Effect<Page<RunOf<T>>, InvalidOption | StorageError, Client> =>
+  withEngine((engine) => pageOfRuns(engine, options, options)) as never
+
+/** All matching runs, newest first, read a page at a time. Large values are `omitted`. */
+export const list = <T extends Task.Any = Untyped>(
+  filter: Filter<T> = {}
+): Stream.Stream<RunOf<T>, InvalidOption | StorageError, Client> =>
+  streamOf((options) => page({ ...filter, ...options }))
+
+/** The runs with a tag or those of a batch, and of these only the runs of `task` if that is given. */
+export type Selection<T extends Task.Any = Task.Any> =
+  & ({ readonly tag: string } | { readonly batch: { readonly id: string } | string })
+  & Pick<Filter<T>, "task">
+
+/** Why a subscription failed. */
+export type SubscribeError = NotFound | InvalidOption | StorageError
+
+/**
+ * The state of runs now, and again each time that they change, from whichever process. A slow consumer skips to the
+ * latest state. For one run it ends with the whole final state, for a batch when all its runs have ended, and for a
+ * tag never. For a batch or tag, large values are `omitted`.
+ */
+export const subscribe: {
+  <I = unknown, A = unknown, E = unknown>(
+    run: RunHandle<I, A, E> | string
+  ): Stream.Stream<Run<I, A, E>, SubscribeError, Client>
+  <T extends Task.Any = Untyped>(selection: Selection<T>): Stream.Stream<RunOf<T>, SubscribeError, Client>
+} = (target: RunHandle | string | Selection): never =>
+  Stream.unwrap(withEngine((engine) => follow(engine, target))) as never
+
+/** A run's durable operations, in the order in which they were recorded. A step appears when it has ended. */
+export const journal = (
+  run: RunHandle | string
+): Effect.Effect<ReadonlyArray<JournalItem>, NotFound | StorageError, Client> =>
+  withEngine((engine) => Effect.flatMap(getRun(engine, run), (stored) => journalOf(engine, stored)))
+
+/** The log lines and spans that are kept with a run. */
+export const logs = (run: RunHandle | string): Effect.Effect<ReadonlyArray<LogLine>, NotFound | StorageError, Client> =>
+  withEngine((engine) => Effect.flatMap(getRun(engine, run), (stored) => logsOf(engine, stored)))
+
+/**
+ * Deletes runs that ended at least `olderThan` ago, with their journals, logs and tokens, in small batches. It
+ * keeps whatever a live run or a live idempotency key needs, and gives how many it deleted.
+ */
+export const prune = (
+  options: { readonly olderThan: DurationInput }
+): Effect.Effect<{ readonly runs: number; readonly tokens: number }, InvalidOption | StorageError, Client> =>
+  withEngine((engine) =>
+    Effect.flatMap(checked(() => toMillis("olderThan", options.olderThan)), (age) => retention.prune(engine, age))
+  )

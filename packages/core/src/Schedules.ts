@@ -1,0 +1,113 @@
+/**
+ * Schedules trigger a task by a cron expression. Each tick makes one run, however many executors there are. A task
+ * can declare one with its `schedule` option, and these functions manage them at run time.
+ *
+ * @module
+ */
+import * as Effect from "effect/Effect"
+import type { Client } from "./Client.ts"
+import type { InvalidOption, NotFound } from "./Errors.ts"
+import { definitionOf, timingOf } from "./internal/client/definition.ts"
+import { withEngine } from "./internal/client/engine.ts"
+import { scheduleOf, viewOfSchedule } from "./internal/client/schedules.ts"
+import { recordKey } from "./internal/state/records.ts"
+import * as schedules from "./internal/transitions/schedules.ts"
+import type { Transition } from "./internal/transitions/transition.ts"
+import * as check from "./internal/util/check.ts"
+import { checked, notFound } from "./internal/util/refusal.ts"
+import type { StorageError } from "./StorageError.ts"
+import type * as Task from "./Task.ts"
+
+/** When a schedule fires. */
+export interface ScheduleTimes {
+  /** Five fields, or six with seconds first, or a name such as `@daily`. */
+  readonly cron: string
+  /** An IANA name. Default: UTC. */
+  readonly timeZone?: string | undefined
+  /** Which of the ticks that were missed while no executor ran make runs. Default: `"latest"`. */
+  readonly catchUp?: "none" | "latest" | "all" | undefined
+  /** What a tick does while the last run is unfinished: start another, start none, or cancel it first. Default: `"allow"`. */
+  readonly overlap?: "allow" | "skip" | "replace" | undefined
+}
+
+/** The options that a schedule gives each of its runs. */
+export type ScheduledRunOptions = Pick<
+  Task.TriggerOptions,
+  "queue" | "concurrencyKey" | "priority" | "ttl" | "machine" | "tags" | "retry" | "maxDuration" | "timeout"
+>
+
+/** Options of `Schedules.upsert`. */
+export type Options<I> = ScheduleTimes & Pick<Task.BatchItem<I>, "payload"> & {
+  /** Your name for it, of up to 256 characters. */
+  readonly id: string
+  readonly options?: ScheduledRunOptions | undefined
+}
+
+/** A schedule as it is now. */
+export interface Schedule {
+  readonly id: string
+  readonly taskId: string
+  readonly cron: string
+  readonly timeZone: string
+  readonly catchUp: "none" | "latest" | "all"
+  readonly overlap: "allow" | "skip" | "replace"
+  readonly payload: unknown
+  readonly isPaused: boolean
+  /** Whether it comes from a task's `schedule` option. The next executor to start puts that back as declared. */
+  readonly isDeclared: boolean
+  readonly nextAt: Date | undefined
+  /** The last tick that made a run. */
+  readonly lastAt: Date | undefined
+  readonly lastRunId: string | undefined
+}
+
+const idOf = (id: string): Effect.Effect<string, InvalidOption> => checked(() => check.key("id", id))
+
+/** Creates a schedule, or replaces the settings of the one with this id. A paused one stays paused. */
+export const upsert = <I>(
+  task: Task.Task<I, unknown, unknown>,
+  options: Options<NoInfer<I>>
+): Effect.Effect<Schedule, Task.TriggerError, Client> =>
+  withEngine((engine) =>
+    Effect.gen(function*() {
+      const [definition, timing] = yield* checked(() => [definitionOf(task), timingOf(options)] as const)
+      const schedule = yield* scheduleOf(
+        engine,
+        yield* idOf(options.id),
+        definition,
+        timing,
+        options.payload,
+        options.options ?? {}
+      )
+      return yield* viewOfSchedule(engine, yield* engine.commit(schedules.putSchedule(schedule)))
+    })
+  )
+
+/** Reads a schedule. */
+export const retrieve = (id: string): Effect.Effect<Schedule, NotFound | InvalidOption | StorageError, Client> =>
+  withEngine((engine) =>
+    Effect.gen(function*() {
+      const schedule = yield* engine.record(recordKey("schedule", yield* idOf(id)))
+      return yield* schedule ? viewOfSchedule(engine, schedule) : notFound("schedule", id)
+    })
+  )
+
+/** Every schedule, by id. */
+export const list: Effect.Effect<ReadonlyArray<Schedule>, StorageError, Client> = withEngine((engine) =>
+  Effect.flatMap(engine.records("schedule"), Effect.forEach((schedule) => viewOfSchedule(engine, schedule)))
+)
+
+/** Changes the schedule with this id. */
+export type Change = (id: string) => Effect.Effect<void, NotFound | InvalidOption | StorageError, Client>
+
+const change = (transition: (id: string) => Transition<void | NotFound>): Change => (id) =>
+  withEngine((engine) => Effect.flatMap(idOf(id), (id) => engine.commit(transition(id))))
+
+/** Stops a schedule's ticks. */
+export const pause: Change = change(schedules.pauseSchedule)
+
+/** Goes on from the next tick. Those that fell in the pause make no runs. */
+export const resume: Change = change(schedules.resumeSchedule)
+
+/** Deletes a schedule. The runs that it made stay. */
+export const remove: Change = change(schedules.deleteSchedule)

@@ -1,0 +1,94 @@
+/**
+ * Steps are how a run does things once. A step's result is recorded, and a replay gets it without running the step.
+ *
+ * @module
+ */
+import * as Effect from "effect/Effect"
+import type { StepTimedOut } from "./Errors.ts"
+import { optionalCodec } from "./internal/client/definition.ts"
+import { durably, inRun, misuse } from "./internal/replay/branch.ts"
+import { recordAfter, runStep, type StepSpec } from "./internal/replay/step.ts"
+import { recordWithin } from "./internal/replay/transactionalStep.ts"
+import * as check from "./internal/util/check.ts"
+import { type DurationInput, toMillis } from "./internal/util/duration.ts"
+import { invalidOption } from "./internal/util/refusal.ts"
+import { planOf } from "./internal/values/retry.ts"
+import type * as Retry from "./Retry.ts"
+import type { Stored } from "./Serializer.ts"
+import type { AnySchema } from "./Task.ts"
+import type { EffectSchema } from "./Validator.ts"
+
+type Result<S, A> = S extends EffectSchema<infer Decoded> ? Decoded : Stored<A>
+type Failure<S, E> = S extends EffectSchema<infer Decoded> ? Decoded | Stored<Exclude<E, Decoded>> : Stored<E>
+
+/** Options of a step. */
+export interface Options<A, SS, ES, T, R, RU> {
+  /** Encodes the result. Without it, the result is what the serializer keeps. */
+  readonly success?: SS
+  /** Encodes errors, so that they come back as instances of their classes. */
+  readonly error?: ES
+  /** Tries the step again, within the same attempt of the run. The backoff is stored and holds no slot. */
+  readonly retry?: Retry.Policy<R> | undefined
+  /** Interrupts a try that takes longer, which then fails with `StepTimedOut`. */
+  readonly timeout?: T
+  /** Takes back what the step did, if the run later fails for good or is canceled. It is recorded as a step is. */
+  readonly undo?: ((result: NoInfer<Result<SS, A>>) => Effect.Effect<unknown, unknown, RU>) | undefined
+  /** When the undo is tried again. Default: as `retry`. */
+  readonly undoRetry?: Retry.Policy<R> | undefined
+}
+
+/** The signature of `Step.run` and `Step.transaction`. */
+export type Runner = <
+  A extends (SS extends EffectSchema<infer Decoded> ? Decoded : unknown),
+  E,
+  R,
+  SS extends AnySchema = undefined,
+  ES extends AnySchema = undefined,
+  T extends DurationInput | undefined = undefined,
+  RS = never,
+  RU = never
+>(
+  name: string,
+  effect: Effect.Effect<A, E, R>,
+  options?: Options<A, SS, ES, T, RS, RU>
+) => Effect.Effect<Result<SS, A>, Failure<ES, E> | (T extends undefined ? never : StepTimedOut), R | RS | RU>
+
+type AnyOptions = Options<unknown, AnySchema, AnySchema, DurationInput | undefined, unknown, unknown>
+
+const runner = (api: string, record: StepSpec["record"]): Runner =>
+  ((name: string, effect: StepSpec["effect"], options: AnyOptions = {}) =>
+    durably(api, ({ execution }) => {
+      if (!Effect.isEffect(effect)) {
+        throw invalidOption("a step", "an Effect (wrap a promise in Effect.promise)", effect)
+      }
+      return runStep(execution, {
+        name: check.key("a step's name", name),
+        effect,
+        codecs: { success: optionalCodec("success", options.success), error: optionalCodec("error", options.error) },
+        retry: check.optional(options.retry, planOf),
+        timeout: check.optional(options.timeout, (timeout) => toMillis("timeout", timeout, 1)),
+        undo: options.undo as StepSpec["undo"],
+        undoRetry: check.optional(options.undoRetry ?? options.retry, planOf),
+        record
+      })
+    })) as Runner
+
+/**
+ * Runs an effect and records its success, failure or defect. A recorded step never runs again. One that was cut off
+ * before its record does, so pass `Step.key` to outside services.
+ *
+ * A name can be used again, as in a loop, but not by two steps that are in flight at once.
+ */
+export const run: Runner = runner("Step.run", recordAfter)
+
+/**
+ * A step whose SQL commits together with its record, so that it takes effect exactly once. If it fails, its SQL is
+ * rolled back and the failure is recorded. The storage must be on the application's `SqlClient`.
+ */
+export const transaction: Runner = runner("Step.transaction", recordWithin)
+
+/** Inside a step: a key that is unique to it, and the same on every try, replay and attempt. */
+export const key: Effect.Effect<string> = inRun(
+  "Step.key",
+  ({ enclosure }) => enclosure?.step ? Effect.succeed(enclosure.step.key) : misuse("Step.key works only inside a step.")
+)

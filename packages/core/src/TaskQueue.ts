@@ -1,0 +1,115 @@
+/**
+ * Queues decide how many runs execute at once, and how often they start. Every limit holds across all the
+ * executors of a storage.
+ *
+ * @module
+ */
+import * as Effect from "effect/Effect"
+import type { Client } from "./Client.ts"
+import type { InvalidOption, NotFound } from "./Errors.ts"
+import { queueDeclarationOf } from "./internal/client/definition.ts"
+import { withEngine } from "./internal/client/engine.ts"
+import { globalLimitOf, listQueues } from "./internal/client/queues.ts"
+import { GLOBAL_LIMIT } from "./internal/state/records.ts"
+import * as queues from "./internal/transitions/queues.ts"
+import * as check from "./internal/util/check.ts"
+import type { DurationInput } from "./internal/util/duration.ts"
+import { checked } from "./internal/util/refusal.ts"
+import type { StorageError } from "./StorageError.ts"
+
+/** At most `limit` attempts start in any stretch of `period`. Going on after a wait is not a start. */
+export interface RateLimit {
+  readonly limit: number
+  readonly period: DurationInput
+  /** Whether each concurrency key has its own allowance. Default: `"queue"`. */
+  readonly per?: "queue" | "key" | undefined
+}
+
+/** The limits of a queue. */
+export interface QueueLimits {
+  /** How many of its runs execute at once, for each concurrency key. Default: no limit. */
+  readonly concurrencyLimit?: number | undefined
+  readonly rateLimit?: RateLimit | undefined
+  /** Whether parked runs keep their slots. Default: false. */
+  readonly holdSlot?: boolean | undefined
+}
+
+/** A queue that tasks can share, and that triggers can choose. */
+export interface TaskQueue extends QueueLimits {
+  /** Up to 128 characters. */
+  readonly name: string
+}
+
+/** Declares a queue. Throws `InvalidOption` if an option is malformed. */
+export const make = (options: TaskQueue): TaskQueue => queueDeclarationOf(options.name, options)
+
+/** A queue as it is now, with how many of its runs have each status. */
+export interface QueueInfo {
+  readonly name: string
+  readonly isPaused: boolean
+  /** The limit in force. */
+  readonly concurrencyLimit: number | undefined
+  readonly declaredLimit: number | undefined
+  readonly isOverridden: boolean
+  /** `period` is in milliseconds. */
+  readonly rateLimit: { readonly limit: number; readonly period: number; readonly per: "queue" | "key" } | undefined
+  readonly holdSlot: boolean
+  readonly delayed: number
+  readonly queued: number
+  readonly executing: number
+  readonly waiting: number
+}
+
+/** Every queue that has been declared, by name. Counting takes time in proportion to the unfinished runs. */
+export const list: Effect.Effect<ReadonlyArray<QueueInfo>, StorageError, Client> = withEngine(listQueues)
+
+/** The result of changing a queue. */
+export type Change = Effect.Effect<void, NotFound | InvalidOption | StorageError, Client>
+
+const control = (queue: TaskQueue | string, change: () => Parameters<typeof queues.controlQueue>[1]): Change =>
+  withEngine((engine) =>
+    Effect.flatMap(
+      checked(() => queues.controlQueue(check.name("queue", typeof queue === "object" ? queue.name : queue), change())),
+      (transition) => engine.commit(transition)
+    )
+  )
+
+/** Stops runs being claimed from a queue. Those that are executing go on. A task's own queue is named by its id. */
+export const pause = (queue: TaskQueue | string): Change => control(queue, () => ({ paused: true }))
+
+/** Ends a pause. */
+export const resume = (queue: TaskQueue | string): Change => control(queue, () => ({ paused: undefined }))
+
+/** Sets a concurrency limit that outlasts deploys, until it is restored. Runs over a lower limit finish. */
+export const overrideLimit = (queue: TaskQueue | string, concurrencyLimit: number): Change =>
+  control(queue, () => ({ override: check.integer("concurrencyLimit", concurrencyLimit, 0) }))
+
+/** Goes back to the limit that the code declares. */
+export const restoreLimit = (queue: TaskQueue | string): Change => control(queue, () => ({ override: undefined }))
+
+/** A limit on executing runs over the whole storage. */
+export interface GlobalLimit {
+  /** The most for any one queue. */
+  readonly concurrencyLimit: number
+  /** All queues together may reach `concurrencyLimit` times this. Default: 2. */
+  readonly burstFactor?: number | undefined
+}
+
+/** Sets the limit over the whole storage, or with `undefined` removes it. */
+export const setGlobalLimit = (
+  limit: GlobalLimit | undefined
+): Effect.Effect<void, InvalidOption | StorageError, Client> =>
+  withEngine((engine) =>
+    Effect.flatMap(
+      checked(() => check.optional(limit, globalLimitOf)),
+      (checked) => engine.commit(queues.setGlobalLimit(checked))
+    )
+  )
+
+/** The limit over the whole storage, if there is one. */
+export const globalLimit: Effect.Effect<GlobalLimit | undefined, StorageError, Client> = withEngine((engine) =>
+  Effect.map(
+    engine.record(GLOBAL_LIMIT),
+    (limit) => limit && { concurrencyLimit: limit.base, burstFactor: limit.burstFactor }
+  )
+)

@@ -1,0 +1,46 @@
+/**
+ * Durable waits. A run that waits is parked: it holds no slot and no memory, and outlives any restart. They work
+ * only in a run, and not inside a step. Anywhere else they die with a `UsageError`.
+ *
+ * @module
+ */
+import type * as Effect from "effect/Effect"
+import type { DateInPast, TokenError } from "./Errors.ts"
+import { durably } from "./internal/replay/branch.ts"
+import { waitUntil } from "./internal/replay/timers.ts"
+import { waitFor } from "./internal/replay/tokens.ts"
+import * as check from "./internal/util/check.ts"
+import { type DurationInput, toMillis } from "./internal/util/duration.ts"
+import type { IdempotencyOptions, WaitOptions } from "./Task.ts"
+import type { Token } from "./Token.ts"
+import type { EffectSchema } from "./Validator.ts"
+
+/** Options of a wait for a time. Waits of one task with the same idempotency key end when the first does. */
+export interface TimerOptions extends WaitOptions, IdempotencyOptions {}
+
+const for_ = (duration: DurationInput, options: TimerOptions = {}): Effect.Effect<void> =>
+  durably("Wait.for", (branch) => {
+    const millis = toMillis("the duration of Wait.for", duration)
+    return waitUntil(branch, `+${millis}`, branch.execution.engine.now() + millis, options, false)
+  }) as Effect.Effect<void>
+
+export {
+  /** Waits for a duration. A wait of 5 seconds or less is recorded, but keeps its slot. */
+  for_ as for
+}
+
+/** Waits until a date. One that has passed ends the wait at once, or with `failIfPast` fails it. */
+export const until = <const F extends boolean = false>(
+  date: Date,
+  options: TimerOptions & { readonly failIfPast?: F } = {}
+): Effect.Effect<void, F extends true ? DateInPast : never> =>
+  durably("Wait.until", (branch) => {
+    const time = check.time("the date of Wait.until", date)
+    return waitUntil(branch, `@${time}`, time, options, options.failIfPast === true)
+  }) as never
+
+/** Waits for a token's value, decoded by the token's schema or by the one given here. */
+export const forToken = <A = unknown>(
+  token: Token<A> | string,
+  options: WaitOptions & { readonly schema?: EffectSchema<A> | undefined } = {}
+): Effect.Effect<A, TokenError> => waitFor(token, options) as Effect.Effect<A, TokenError>

@@ -1,0 +1,62 @@
+import * as Effect from "effect/Effect"
+import type { Operation, Page } from "../../Storage.ts"
+import { FINAL_STATUSES, type RunState } from "../state/run.ts"
+import type { TokenState } from "../state/token.ts"
+import { isOldRun, isOldToken, type Pruned, pruneRun, pruneToken } from "../transitions/prune.ts"
+import type { Transition } from "../transitions/transition.ts"
+import { idFloor, type IdKind } from "../util/id.ts"
+import type { Engine } from "./engine.ts"
+
+/** Small enough that the runs which share a commit with it are not held up. */
+const PAGE = 200
+
+interface Sweep<Row> {
+  readonly kind: IdKind
+  readonly find: (page: Page) => Operation<ReadonlyArray<Row>>
+  readonly isOld: (row: Row, cutoff: number, now: number) => boolean
+  readonly prune: (id: string, cutoff: number) => Transition<Pruned>
+}
+
+/** Goes from new to old, which puts children before their parents. */
+const sweep = <Row extends { readonly id: string }>(
+  engine: Engine,
+  cutoff: number,
+  how: Sweep<Row>
+): Operation<number> =>
+  Effect.gen(function*() {
+    let deleted = 0
+    for (let before: string | undefined = idFloor(how.kind, cutoff + 1); before !== undefined;) {
+      const rows: ReadonlyArray<Row> = yield* how.find({ before, order: "descending", limit: PAGE })
+      const old = rows.filter((row) => how.isOld(row, cutoff, engine.now()))
+      const pruned = (yield* engine.commitAll(old.map(({ id }) => how.prune(id, cutoff)))).filter((keys) =>
+        keys !== undefined
+      )
+      yield* engine.values.discard(pruned.flat())
+      deleted += pruned.length
+      before = rows.length < PAGE ? undefined : rows.at(-1)!.id
+    }
+    return deleted
+  })
+
+/** Deletes the runs and tokens that ended at least `age` ago and that nothing needs. */
+export const prune = (engine: Engine, age: number): Operation<{ readonly runs: number; readonly tokens: number }> =>
+  Effect.gen(function*() {
+    const cutoff = engine.now() - age
+    const { reader } = engine
+    const sweepRuns = sweep(engine, cutoff, {
+      kind: "run",
+      find: (page) => reader.findRuns({ ...page, statuses: FINAL_STATUSES }) as Operation<ReadonlyArray<RunState>>,
+      isOld: isOldRun,
+      prune: pruneRun
+    })
+    let runs = 0
+    // Deleting a run can free its parent, which this pass may have gone by already.
+    for (let deleted = 1; deleted > 0; runs += deleted) deleted = yield* sweepRuns
+    const tokens = yield* sweep(engine, cutoff, {
+      kind: "tok",
+      find: (page) => reader.findTokens(page) as Operation<ReadonlyArray<TokenState>>,
+      isOld: isOldToken,
+      prune: pruneToken
+    })
+    return { runs, tokens }
+  })

@@ -1,0 +1,56 @@
+import * as Effect from "effect/Effect"
+import type { Schedule, ScheduledRunOptions } from "../../Schedules.ts"
+import type { Operation } from "../../Storage.ts"
+import type { TriggerError } from "../../Task.ts"
+import type { RecordOf, ScheduleDeclaration } from "../state/records.ts"
+import { UNROUTED } from "../state/run.ts"
+import type { Definition, Timing } from "./definition.ts"
+import type { Engine } from "./engine.ts"
+import { applyOptions, lookUp, payloadText, settingsOf } from "./prepare.ts"
+import { dateOf, shown } from "./view.ts"
+
+/** A schedule outlives deploys, so its runs take their task's queue, machine and version when they are claimed. */
+export const scheduleOf = (
+  engine: Engine,
+  name: string,
+  given: Definition,
+  timing: Timing,
+  payload: unknown,
+  options: ScheduledRunOptions
+): Effect.Effect<ScheduleDeclaration, TriggerError> =>
+  Effect.gen(function*() {
+    const definition = given.declaration ? given : yield* lookUp(engine, given)
+    const text = yield* payloadText(engine, definition, payload)
+    const base = { id: "", createdAt: engine.now(), settings: settingsOf({ id: given.id, codecs: {} }, text) }
+    const { settings } = yield* applyOptions(engine, base, options, undefined)
+    // A run that already has a queue is not routed, so it takes the rest from the task now.
+    const task = settings.queue === UNROUTED ? undefined : definition.declaration
+    const { cron, timeZone, catchUp, overlap } = timing
+    return {
+      name,
+      cron,
+      timeZone,
+      catchUp,
+      overlap,
+      run: { ...settings, machine: settings.machine ?? task?.machine, ttl: settings.ttl ?? task?.ttl }
+    }
+  })
+
+export const viewOfSchedule = (engine: Engine, schedule: RecordOf<"schedule">): Operation<Schedule> =>
+  Effect.map(
+    shown(engine, { type: "success", value: schedule.run.payload }, {}, "the payload of a schedule"),
+    (payload) => ({
+      id: schedule.name,
+      taskId: schedule.run.task,
+      cron: schedule.cron,
+      timeZone: schedule.timeZone,
+      catchUp: schedule.catchUp,
+      overlap: schedule.overlap,
+      payload,
+      isPaused: schedule.paused === true,
+      isDeclared: schedule.declared === true,
+      nextAt: dateOf(schedule.dueAt),
+      lastAt: dateOf(schedule.lastAt),
+      lastRunId: schedule.lastRunId
+    })
+  )

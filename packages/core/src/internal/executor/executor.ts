@@ -1,0 +1,105 @@
+/** Puts an executor together. Closing the scope shuts it down. */
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type * as Executor from "../../Executor.ts"
+import type { Hint, Operation, Storage } from "../../Storage.ts"
+import { type Engine, makeEngine } from "../client/engine.ts"
+import { prune } from "../client/retention.ts"
+import { readRuns } from "../client/watcher.ts"
+import type { Commit } from "../commit/committer.ts"
+import type { Entry } from "../state/entry.ts"
+import { Bell, supervise } from "../util/background.ts"
+import { checked } from "../util/refusal.ts"
+import { sleepUntil } from "../util/time.ts"
+import { DeadlockDetector } from "./deadlock.ts"
+import { declareAll } from "./declare.ts"
+import { Intake } from "./intake.ts"
+import { Lease } from "./lease.ts"
+import { Roster } from "./roster.ts"
+import { makeRuntimes } from "./runtime.ts"
+import { settingsOf } from "./settings.ts"
+import { shutDown } from "./shutdown.ts"
+import { Sweeper } from "./sweeper.ts"
+import { Upkeep } from "./upkeep.ts"
+
+/** Gives the runs in memory what a commit did to them, so that they need not read it back. */
+const passOn = (roster: Roster) => ({ workspace }: Commit): void => {
+  const entries = new Map<string, Array<Entry>>()
+  for (const entry of workspace.entries) if (!entries.get(entry.runId)?.push(entry)) entries.set(entry.runId, [entry])
+  for (const { after } of workspace.runs.changed) if (after) roster.observe(after, entries.get(after.id))
+}
+
+/** Reads what other processes have done to the runs that this one holds. */
+const refreshRound = (engine: Engine, roster: Roster, stale: Bell): Operation<void> =>
+  Effect.gen(function*() {
+    yield* stale.wait
+    const runs = yield* Effect.tapErrorCause(
+      readRuns(engine.storage, roster.held.keys()),
+      () => Effect.sync(stale.ring)
+    )
+    for (const run of runs.values()) roster.refresh(run)
+  })
+
+/** Prunes ten times in each retention period, but no more than once a minute and no less than once a day. */
+const retentionRound = (engine: Engine, age: number): Operation<void> =>
+  Effect.gen(function*() {
+    yield* prune(engine, age)
+    yield* sleepUntil(engine.clock, engine.now() + Math.min(Math.max(age / 10, 60_000), 86_400_000))
+  })
+
+export const makeExecutor = (
+  options: Executor.Options
+): Effect.Effect<{ readonly engine: Engine; readonly roster: Roster }, Executor.StartError, Storage | Scope.Scope> =>
+  Effect.gen(function*() {
+    const context = yield* Effect.context<never>()
+    const settings = yield* checked<ReturnType<typeof settingsOf>, Executor.StartError>(() =>
+      settingsOf(options, context)
+    )
+    const engine = yield* makeEngine(options)
+    const tasks = settings.tasks.map(({ id, declaration }) => ({ id, version: declaration!.version }))
+    engine.abilities = { tasks, machines: settings.machines }
+    for (const task of settings.tasks) engine.tasks.add(task)
+
+    const roster = new Roster(engine, settings, yield* makeRuntimes(engine, settings.maxLogLines))
+    const lease = new Lease(engine, settings, roster)
+    const deadlocks = new DeadlockDetector(engine)
+    const intake = new Intake(engine, settings, roster, lease, deadlocks.suspect)
+    const sweeper = new Sweeper(engine, roster, lease)
+    const upkeep = new Upkeep(engine)
+    const stale = new Bell()
+    roster.hasLease = lease.isValid
+    roster.onFreed = engine.committer.poke
+
+    yield* declareAll(engine, settings)
+    yield* lease.renew
+
+    const reactions: Record<Hint, () => void> = {
+      work: intake.lookForWork,
+      timers: () => sweeper.alarm.set(0),
+      held: stale.ring,
+      runs: () => {},
+      tick: () => {
+        lease.tick()
+        upkeep.tick()
+      }
+    }
+    yield* engine.storage.listen(engine.id, (hints) => hints.forEach((hint) => reactions[hint]()))
+    engine.committer.listeners.add(passOn(roster)).add(upkeep.committed).add(({ earliestDue }) =>
+      sweeper.alarm.set(earliestDue)
+    )
+
+    yield* supervise("heartbeat", lease.round)
+    yield* supervise("sweeper", sweeper.round)
+    yield* supervise("reader of held runs", refreshRound(engine, roster, stale))
+    yield* supervise("warm cache", roster.coolingRound)
+    yield* supervise("rate limiter", intake.rateRound)
+    yield* supervise("deadlock detector", deadlocks.round)
+    yield* supervise("upkeep", upkeep.round)
+    if (settings.retention !== undefined) yield* supervise("retention", retentionRound(engine, settings.retention))
+
+    yield* Effect.addFinalizer(() => shutDown(engine, settings, { intake, roster, upkeep }))
+    engine.committer.passenger = intake
+    intake.lookForWork()
+    upkeep.tick()
+    return { engine, roster }
+  })

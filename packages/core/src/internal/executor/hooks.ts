@@ -1,0 +1,69 @@
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import type { Hooks } from "../../Hooks.ts"
+import { enclosed } from "../replay/branch.ts"
+import type { Execution } from "../replay/execution.ts"
+import { within } from "../util/time.ts"
+
+type AnyHooks = Hooks<unknown, unknown, unknown>
+export type HookName = keyof AnyHooks
+
+/** What a hook gets besides the payload and the context. */
+type Details<K extends HookName> = Omit<Parameters<NonNullable<AnyHooks[K]>>[0], "payload" | "context">
+type Result<K extends HookName> = Effect.Effect.Success<ReturnType<NonNullable<AnyHooks[K]>>>
+
+/** Runs user code that must not decide the run's outcome. If it fails or overruns, that is logged and it gives nothing. */
+export const guarded = <A>(
+  execution: Execution,
+  label: string,
+  timeout: number,
+  hook: () => Effect.Effect<A, unknown, unknown>
+): Effect.Effect<A | undefined> =>
+  Effect.gen(function*() {
+    let result: A | undefined
+    const attempt = Effect.matchCauseEffect(Effect.suspend(hook) as Effect.Effect<A, unknown>, {
+      onSuccess: (value) => Effect.sync(() => void (result = value)),
+      onFailure: (cause) =>
+        Cause.isInterruptedOnly(cause) ? Effect.void : Effect.logError(`The ${label} failed.`, cause)
+    })
+    if (!(yield* within(execution.engine.clock, timeout, attempt))) {
+      yield* Effect.logError(`The ${label} took more than ${timeout} ms, and was interrupted.`)
+    }
+    return result
+  }).pipe((effect) => execution.session.during(enclosed(execution, { label: `the ${label}` }, effect)))
+
+/** The hooks of one execution: the executor's, and then the task's. */
+export class HookRunner {
+  payload: unknown
+
+  constructor(
+    private readonly execution: Execution,
+    private readonly sources: ReadonlyArray<AnyHooks>,
+    private readonly timeout: number
+  ) {}
+
+  has(name: HookName): boolean {
+    return this.sources.some((hooks) => hooks[name] !== undefined)
+  }
+
+  /** Each hook of this name, ready to run with its details. */
+  each<K extends HookName>(
+    name: K,
+    timeout = this.timeout
+  ): Array<(details: Details<K>) => Effect.Effect<Result<K> | undefined>> {
+    const { execution, payload } = this
+    return this.sources.flatMap((hooks) => hooks[name] ?? []).map((hook) => (details) =>
+      guarded(
+        execution,
+        `${name} hook`,
+        timeout,
+        () =>
+          (hook as (input: unknown) => Effect.Effect<Result<K>>)({ payload, context: execution.context, ...details })
+      )
+    )
+  }
+
+  run<K extends HookName>(name: K, details: Details<K>): Effect.Effect<void> {
+    return this.has(name) ? Effect.forEach(this.each(name), (hook) => hook(details), { discard: true }) : Effect.void
+  }
+}

@@ -1,0 +1,92 @@
+import * as Effect from "effect/Effect"
+import type { Operation, Transaction } from "../../Storage.ts"
+import { type Claim, Claimer } from "../claim/claimer.ts"
+import type { Engine } from "../client/engine.ts"
+import { labels, queueWait } from "../client/metrics.ts"
+import type { Passenger } from "../commit/committer.ts"
+import { canServe } from "../state/lane.ts"
+import type { RunState } from "../state/run.ts"
+import type { Workspace } from "../transitions/workspace.ts"
+import { Alarm } from "../util/background.ts"
+import type { Lease } from "./lease.ts"
+import type { Roster } from "./roster.ts"
+import type { Settings } from "./settings.ts"
+
+const nothing = (): void => {}
+
+const measureWaits = (runs: ReadonlyArray<RunState>, now: number): void => {
+  let last: { readonly queue: string; readonly labels: ReturnType<typeof labels> } | undefined
+  for (const { queue, rank, priority = 0, attemptStartedAt } of runs) {
+    if (attemptStartedAt !== now) continue
+    if (last?.queue !== queue) last = { queue, labels: labels({ queue }) }
+    queueWait.unsafeUpdate(Math.max(0, now - rank - priority), last.labels)
+  }
+}
+
+/** Decides when an executor claims. It does so in the transaction that frees a slot or queues a run, if it can. */
+export class Intake implements Passenger {
+  isOpen = true
+  /** Whether the storage may have runs that this executor could claim. */
+  private mayHaveWork = true
+  private readonly claimer: Claimer
+  private readonly rateAlarm: Alarm
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly settings: Settings,
+    private readonly roster: Roster,
+    private readonly lease: Lease,
+    private readonly onStalled: (slots: Claim["stalled"]) => void
+  ) {
+    this.rateAlarm = new Alarm(engine.clock)
+    this.claimer = new Claimer({
+      id: engine.id,
+      now: engine.now,
+      serves: (lane) => canServe(engine.abilities!, lane),
+      routingOf: (run) => roster.taskFor(run).declaration!
+    })
+  }
+
+  readonly lookForWork = (): void => {
+    this.mayHaveWork = true
+    this.engine.committer.poke()
+  }
+
+  readonly rateRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.rateAlarm.wait), this.lookForWork)
+
+  wantsTransaction(): boolean {
+    return this.isOpen && this.mayHaveWork && this.roster.held.size < this.settings.concurrency
+  }
+
+  rolledBack(): void {
+    this.mayHaveWork = true
+  }
+
+  claim(transaction: Transaction, workspace: Workspace): Operation<() => void> {
+    const { engine, roster, settings } = this
+    let freed = 0
+    let hasNews = this.mayHaveWork || workspace.hints.has("work")
+    for (const { before, after } of workspace.runs.changed) {
+      const wasReleased = before?.holder !== undefined && after?.holder !== before.holder
+      if (wasReleased && before.holder === engine.id && roster.held.has(before.id)) freed++
+      hasNews ||= wasReleased || after?.lane !== undefined || (before?.crashes !== undefined && !after?.crashes)
+    }
+    const room = this.isOpen ? settings.concurrency - roster.held.size + freed : 0
+    if (!hasNews) return Effect.succeed(nothing)
+    if (room <= 0) return Effect.succeed(() => void (this.mayHaveWork = true))
+    this.mayHaveWork = false
+    return Effect.gen(this, function*() {
+      const claim = yield* this.claimer.claim(transaction, workspace, room, roster.hasSuspect(workspace) ? 0 : 1)
+      const covered = claim.runs.length > 0 ? yield* this.lease.cover(transaction, workspace) : nothing
+      return () => {
+        covered()
+        this.mayHaveWork ||= claim.mayBeMore
+        this.rateAlarm.set(claim.reopensAt)
+        if (claim.stalled.length > 0) this.onStalled(claim.stalled)
+        measureWaits(claim.runs, workspace.now)
+        // If shutdown began while this was being committed, giving up the lease hands these runs back.
+        if (this.isOpen) { for (const run of claim.runs) roster.adopt(run) }
+      }
+    })
+  }
+}

@@ -1,0 +1,229 @@
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import type * as Scheduler from "effect/Scheduler"
+import type { RunContext } from "../../CurrentRun.ts"
+import { RunSystemFailure } from "../../Errors.ts"
+import type { StorageError } from "../../StorageError.ts"
+import { type Definition, Registry } from "../client/definition.ts"
+import type { Engine } from "../client/engine.ts"
+import { RunningContext } from "../replay/context.ts"
+import { Execution } from "../replay/execution.ts"
+import { Session, type SessionHost } from "../replay/session.ts"
+import type { Entry } from "../state/entry.ts"
+import { SUSPECT_AFTER } from "../state/lane.ts"
+import { engineFailure } from "../state/outcome.ts"
+import { isLive, type RunState } from "../state/run.ts"
+import { conclude, type Conclusion } from "../transitions/conclude.ts"
+import type { Fence } from "../transitions/fence.ts"
+import { handBack } from "../transitions/park.ts"
+import type { Write } from "../transitions/record.ts"
+import type { Workspace } from "../transitions/workspace.ts"
+import { Alarm } from "../util/background.ts"
+import { messageOf } from "../util/refusal.ts"
+import { within } from "../util/time.ts"
+import { limitsOf, runAttempt } from "./attempt.ts"
+import type { Runtimes } from "./runtime.ts"
+import type { Settings } from "./settings.ts"
+
+interface Member {
+  readonly session: Session
+  readonly execution: Execution
+  readonly fiber: Fiber.RuntimeFiber<Conclusion>
+}
+
+/** A timer of at most this long keeps its slot. Parking and claiming again would cost more than it frees. */
+const SHORT_WAIT = 5000
+
+/** The runs that an executor has in memory: those that it holds, and those that are parked and still warm. */
+export class Roster implements SessionHost {
+  readonly scheduler: Scheduler.Scheduler
+  readonly shortWait: number
+  readonly fork: Runtimes["fork"]
+  /** The sessions that take up one of the executor's slots. */
+  readonly held = new Map<string, Session>()
+  private readonly members = new Map<string, Member>()
+  /** When each parked run goes cold, the earliest first. */
+  private readonly warm = new Map<string, number>()
+  private readonly cooling: Alarm
+  /** Runs whose finalizers are still running here. A new execution of one waits for them. */
+  readonly leaving = new Map<string, Fiber.RuntimeFiber<void>>()
+  private readonly tasks = new Registry()
+  hasLease: () => boolean = () => false
+  /** Called when a slot has been freed. */
+  onFreed: () => void = () => {}
+
+  constructor(readonly engine: Engine, private readonly settings: Settings, private readonly runtimes: Runtimes) {
+    this.scheduler = runtimes.scheduler
+    this.shortWait = settings.replayAtEveryWait ? 0 : SHORT_WAIT
+    this.fork = runtimes.fork
+    this.cooling = new Alarm(engine.clock)
+    for (const task of settings.tasks) this.tasks.add(task)
+  }
+
+  /** A run that has yet to start, and has no version, gets the version that was listed last. */
+  taskFor({ task, version, attempt }: RunState): Definition {
+    return (attempt === 0 && version === undefined ? this.tasks.latest(task) : this.tasks.find(task, version))!
+  }
+
+  /** Whether, as of this transaction, the executor holds a run that may be what has been killing executors. */
+  hasSuspect({ runs }: Workspace): boolean {
+    for (const { run: known } of this.held.values()) {
+      if ((known.crashes ?? 0) < SUSPECT_AFTER) continue
+      const run = runs.has(known.id) ? runs.get(known.id) : known
+      if (run?.crashes && run.holder === this.engine.id) return true
+    }
+    return false
+  }
+
+  contexts(): Array<RunContext> {
+    return [...this.held.keys()].flatMap((id) => this.members.get(id)?.execution.context ?? [])
+  }
+
+  /** Takes up a run that has just been claimed. A warm one goes on where it is, if nobody has run it since. */
+  adopt(run: RunState): void {
+    const known = this.members.get(run.id)?.session
+    const mayResume = known?.state === "parked" && known.epoch + 1 === run.epoch
+    if (mayResume && (known.wokeItself || !this.settings.replayAtEveryWait)) {
+      this.warm.delete(run.id)
+      this.held.set(run.id, known)
+      return known.resume(run)
+    }
+    if (known) this.dismiss(known)
+    const session = new Session(this, run)
+    const definition = this.taskFor(run)
+    const limits = limitsOf(run, definition, this.settings)
+    const execution = new Execution(session, limits.maxDuration, this.runtimes.isTraced)
+    const attempt = runAttempt(execution, definition, limits, this.settings)
+    const predecessor = this.leaving.get(run.id)
+    const fiber = this.runtimes.forkRun(
+      execution,
+      predecessor ? Effect.zipRight(Fiber.await(predecessor), attempt) : attempt
+    )
+    this.members.set(run.id, { session, execution, fiber })
+    this.held.set(run.id, session)
+    fiber.addObserver((exit) => this.attemptEnded(session, exit))
+  }
+
+  /** Passes on a later state of a run, if that is one of these. */
+  observe(run: RunState, entries: ReadonlyArray<Entry> | undefined): void {
+    const session = this.members.get(run.id)?.session
+    if (!session || run.revision <= session.run.revision) return
+    const isOurs = run.epoch === session.epoch || (session.state === "parked" && run.holder === this.engine.id)
+    if (isOurs && isLive(run)) session.observe(run, entries)
+    else this.lost(session)
+  }
+
+  /** As `observe`, for a state that was read. It may show this executor's own write before the committer has said so. */
+  refresh(run: RunState): void {
+    const state = this.members.get(run.id)?.session.state
+    if (state === "active") this.observe(run, undefined)
+  }
+
+  parked(session: Session): void {
+    const { id } = session.run
+    const coldAt = this.engine.now() + this.settings.warmFor
+    this.free(session)
+    this.warm.set(id, coldAt)
+    this.cooling.set(coldAt)
+    if (this.warm.size > this.settings.maxWarmRuns) this.cool(this.warm.keys().next().value!)
+  }
+
+  /** The run may be another executor's by now. If it is not, this hands it back. */
+  lost(session: Session): void {
+    const member = this.members.get(session.run.id)
+    if (member?.session !== session) return
+    if (session.state === "parked") return void this.dismiss(session)
+    const reason = new Error(`This executor no longer holds run ${session.run.id}. Another will go on with it.`)
+    RunningContext.abort(member.execution.context, "signal", reason)
+    this.dismiss(session, handBack)
+  }
+
+  broke(session: Session, error: StorageError | Cause.Cause<unknown>): void {
+    if (this.engine.committer.isClosed) return
+    const { run } = session
+    const cause = Cause.isCause(error) ? error : Cause.fail(error)
+    const message = `Perdure could not go on with run ${run.id}: ${messageOf(Cause.squash(cause)).slice(0, 1000)}`
+    const ending = {
+      status: "SYSTEM_FAILURE",
+      outcome: engineFailure(new RunSystemFailure({ runId: run.id, message }))
+    } as const
+    this.fork(Effect.logError(message, cause))
+    const write = (fence: Fence): Write =>
+      conclude({ ...fence, notes: undefined, isCleanup: true }, run, { type: "finish", ending })
+    if (!this.dismiss(session, write)) this.writeLast(session, write)
+  }
+
+  /** Tells every run that the executor is shutting down. */
+  announceShutdown(): void {
+    const reason = new Error("The executor is shutting down.")
+    for (const { execution } of this.members.values()) RunningContext.abort(execution.context, "shutdownSignal", reason)
+  }
+
+  /** Interrupts every run that is still in memory, and hands back those that are held. */
+  dismissAll(): void {
+    for (const { session } of [...this.members.values()]) {
+      this.dismiss(session, session.state === "parked" ? undefined : handBack)
+    }
+  }
+
+  readonly coolingRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.cooling.wait), () => {
+    for (const [id, coldAt] of this.warm) {
+      if (coldAt > this.engine.now()) return this.cooling.set(coldAt)
+      this.cool(id)
+    }
+  })
+
+  private cool(runId: string): void {
+    this.dismiss(this.members.get(runId)!.session)
+  }
+
+  private attemptEnded(session: Session, exit: Exit.Exit<Conclusion>): void {
+    if (session.isOver) return
+    if (Exit.isFailure(exit)) return this.broke(session, exit.cause)
+    this.members.delete(session.run.id)
+    session.close()
+    session.write((fence) => conclude(fence, session.run, exit.value), () => this.free(session))
+  }
+
+  /**
+   * Takes a run's fibers out of memory by interrupting them from outside, which no handler in the run can swallow.
+   * `write` is made once their finalizers have run. It says whether they were there to take.
+   */
+  private dismiss(session: Session, write?: (fence: Fence) => Write): boolean {
+    const { id } = session.run
+    const member = this.members.get(id)
+    if (member?.session !== session) return false
+    this.members.delete(id)
+    this.warm.delete(id)
+    // The body and its forks are interrupted before anything that waits for a durable operation is turned away.
+    session.state = "over"
+    member.fiber.unsafeInterruptAsFork(member.fiber.id())
+    const leaving = this.fork(Effect.gen(this, function*() {
+      yield* session.settled()
+      session.close()
+      if (member.fiber.unsafePoll() === null) {
+        yield* within(this.engine.clock, this.settings.cancelTimeout, Fiber.await(member.fiber))
+      }
+      if (this.leaving.get(id) === leaving) this.leaving.delete(id)
+      if (write) this.writeLast(session, write)
+      else this.free(session)
+    }))
+    this.leaving.set(id, leaving)
+    return true
+  }
+
+  /** If even this is refused, the run stays held until the executor's lease ends. */
+  private writeLast(session: Session, write: (fence: Fence) => Write): void {
+    const transition = write(session.fence(session.notebook.take()))
+    const free = (): void => this.free(session)
+    this.engine.committer.submit({ transition, deadline: Infinity, done: free, failed: free })
+  }
+
+  private free(session: Session): void {
+    if (this.held.get(session.run.id) !== session) return
+    this.held.delete(session.run.id)
+    this.onFreed()
+  }
+}

@@ -1,0 +1,90 @@
+import type * as Context from "effect/Context"
+import { UsageError } from "../../Errors.ts"
+import type * as Executor from "../../Executor.ts"
+import type { Hooks } from "../../Hooks.ts"
+import type { Middleware } from "../../Middleware.ts"
+import { type Definition, definitionOf, type Policies, policiesOf, queueDeclarationOf } from "../client/definition.ts"
+import { globalLimitOf } from "../client/queues.ts"
+import type { QueueDeclaration, RecordFields } from "../state/records.ts"
+import * as check from "../util/check.ts"
+import { limitToMillis, toMillis } from "../util/duration.ts"
+import { invalidOption, show } from "../util/refusal.ts"
+import { extensionsIn } from "./extensions.ts"
+
+/** An executor's options, checked and with their defaults. */
+export interface Settings extends Policies {
+  readonly name: string | undefined
+  readonly tasks: ReadonlyArray<Definition>
+  readonly queues: ReadonlyArray<QueueDeclaration>
+  readonly machines: ReadonlyArray<string> | undefined
+  readonly globalLimit: RecordFields["limit"] | undefined
+  readonly concurrency: number
+  readonly lease: number
+  readonly shutdownGrace: number
+  readonly cancelTimeout: number
+  readonly hookTimeout: number
+  readonly warmFor: number
+  readonly maxWarmRuns: number
+  readonly replayAtEveryWait: boolean
+  readonly maxLogLines: number
+  readonly retention: number | undefined
+  readonly hooks: ReadonlyArray<Hooks<unknown, unknown, unknown>>
+  readonly middleware: ReadonlyArray<Middleware<never, unknown>>
+}
+
+const tasksOf = (options: Executor.Options): Array<Definition> => {
+  if (!Array.isArray(options.tasks)) throw invalidOption("tasks", "an array of tasks", options.tasks)
+  const tasks = [...new Set(options.tasks.map(definitionOf))]
+  const seen = new Set<string>()
+  for (const { id, declaration, implementation } of tasks) {
+    if (!implementation) {
+      throw new UsageError({ message: `Task ${show(id)} has no \`run\`. List what its \`implement\` returns.` })
+    }
+    const name = JSON.stringify([id, declaration?.version])
+    if (seen.has(name)) {
+      throw new UsageError({ message: `Two tasks have the id ${show(id)}. Rename one, or give each a \`version\`.` })
+    }
+    seen.add(name)
+  }
+  return tasks
+}
+
+/** Versions of one task may differ on their own queue, and the last listed wins. Different tasks may not. */
+const queuesOf = (options: Executor.Options, tasks: ReadonlyArray<Definition>): Array<QueueDeclaration> => {
+  const ofTasks = new Map(tasks.map(({ id, queue }) => [`${id}\t${queue!.name}`, queue!]))
+  const queues = new Map<string, QueueDeclaration>()
+  for (const queue of [...ofTasks.values(), ...(options.queues ?? []).map((q) => queueDeclarationOf(q.name, q))]) {
+    if (JSON.stringify(queues.get(queue.name) ?? queue) !== JSON.stringify(queue)) {
+      const cure = "Make it once with TaskQueue.make and share it. A task's own queue has the task's id as its name."
+      throw new UsageError({ message: `Two queues are named ${show(queue.name)}, with different limits. ${cure}` })
+    }
+    queues.set(queue.name, queue)
+  }
+  return [...queues.values()]
+}
+
+export const settingsOf = (options: Executor.Options, context: Context.Context<never>): Settings => {
+  const tasks = tasksOf(options)
+  const lease = limitToMillis("lease", options.lease ?? "30 seconds")
+  if (lease < 100) throw invalidOption("lease", "at least 100 ms", options.lease)
+  return {
+    ...policiesOf(options),
+    name: check.optional(options.name, (name) => check.name("name", name)),
+    tasks,
+    queues: queuesOf(options, tasks),
+    machines: options.machines?.map((machine) => check.name("machines", machine, 64)),
+    globalLimit: check.optional(options.globalLimit, globalLimitOf),
+    concurrency: check.integer("concurrency", options.concurrency ?? 100, 1, 100_000),
+    lease,
+    shutdownGrace: toMillis("shutdownGrace", options.shutdownGrace ?? "10 seconds"),
+    cancelTimeout: toMillis("cancelTimeout", options.cancelTimeout ?? "30 seconds", 1),
+    hookTimeout: toMillis("hookTimeout", options.hookTimeout ?? "30 seconds", 1),
+    warmFor: toMillis("warmFor", options.warmFor ?? "5 seconds"),
+    maxWarmRuns: check.integer("maxWarmRuns", options.maxWarmRuns ?? 1000, 0),
+    replayAtEveryWait: options.replayAtEveryWait === true,
+    maxLogLines: check.integer("maxLogLines", options.maxLogLines ?? 1000, 0, 100_000),
+    retention: check.optional(options.retention, (age) => toMillis("retention", age, 1)),
+    hooks: extensionsIn(context, "hooks"),
+    middleware: extensionsIn(context, "middleware")
+  }
+}

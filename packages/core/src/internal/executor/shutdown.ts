@@ -1,0 +1,43 @@
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import type { Engine } from "../client/engine.ts"
+import { resign } from "../transitions/lease.ts"
+import { Bell } from "../util/background.ts"
+import { within } from "../util/time.ts"
+import type { Intake } from "./intake.ts"
+import type { Roster } from "./roster.ts"
+import type { Settings } from "./settings.ts"
+import type { Upkeep } from "./upkeep.ts"
+
+/** How long the last writes may take. If the storage is away, the lease runs out and the runs are recovered. */
+const LAST_WRITES = 5000
+
+const realClock = Clock.make()
+
+/** Stops claiming, lets runs finish for the grace period, hands the rest back, and gives up the lease. */
+export const shutDown = (
+  engine: Engine,
+  settings: Settings,
+  { intake, roster, upkeep }: { readonly intake: Intake; readonly roster: Roster; readonly upkeep: Upkeep }
+): Effect.Effect<void> =>
+  Effect.gen(function*() {
+    // Real time bounds each stage too, so that closing the Layer ends even if nobody moves a test clock.
+    const atMost = (millis: number, effect: Effect.Effect<unknown>): Effect.Effect<boolean> =>
+      within(realClock, millis, within(engine.clock, millis, effect))
+    const freed = new Bell()
+    const emptied = Effect.gen(function*() {
+      while (roster.held.size > 0) yield* freed.wait
+    })
+
+    intake.isOpen = false
+    roster.onFreed = freed.ring
+    roster.announceShutdown()
+    if (settings.shutdownGrace > 0) yield* atMost(settings.shutdownGrace, emptied)
+
+    roster.dismissAll()
+    yield* atMost(settings.cancelTimeout, Fiber.awaitAll([...roster.leaving.values()]))
+    yield* Fiber.interruptAll([...roster.leaving.values()])
+    const lastWrites = Effect.zipRight(engine.commit(resign(engine.id)), upkeep.report)
+    yield* within(realClock, LAST_WRITES, Effect.ignoreLogged(lastWrites))
+  })

@@ -1,0 +1,37 @@
+import * as Effect from "effect/Effect"
+import { recordNotes } from "../transitions/record.ts"
+import { sleepUntil } from "../util/time.ts"
+import type { Session } from "./session.ts"
+
+/** Metadata and tags are written at once, and then at most this often. */
+const PROGRESS_INTERVAL = 250
+/** Log lines wait this long for a write to go with. */
+const LOG_DELAY = 1000
+
+/** Writes a run's notes when no other write comes along to take them. */
+export class Pacer {
+  private lastWrite = -Infinity
+  private dueAt = Infinity
+
+  constructor(private readonly session: Session) {}
+
+  /** Call this when the run is idle and held. */
+  flushSoon(): void {
+    const { session } = this
+    const { hasProgress, hasLogs } = session.notebook
+    if (!hasProgress && !hasLogs) {
+      this.dueAt = Infinity
+      return
+    }
+    const { clock, now } = session.host.engine
+    const dueAt = Math.min(this.dueAt, hasProgress ? this.lastWrite + PROGRESS_INTERVAL : now() + LOG_DELAY)
+    if (dueAt <= now()) {
+      this.lastWrite = now()
+      this.dueAt = Infinity
+      return session.write(recordNotes)
+    }
+    if (dueAt === this.dueAt) return
+    this.dueAt = dueAt
+    session.spawn(Effect.map(sleepUntil(clock, dueAt), () => session.scheduler.nudge()))
+  }
+}

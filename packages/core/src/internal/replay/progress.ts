@@ -1,0 +1,64 @@
+/** What a run tells the world as it goes: its tags, and metadata. */
+import * as Effect from "effect/Effect"
+import type { InvalidOption } from "../../Errors.ts"
+import type { ChangeError, Options } from "../../Metadata.ts"
+import { type MetadataChange, MetadataDraft, type MetadataValue } from "../state/metadata.ts"
+import { recordKey } from "../state/records.ts"
+import { recordNotes } from "../transitions/record.ts"
+import * as check from "../util/check.ts"
+import { checked, invalidOption } from "../util/refusal.ts"
+import { type Branch, inRun } from "./branch.ts"
+import type { Execution } from "./execution.ts"
+
+const ownerOf = ({ context }: Execution, { target = "self" }: Options): string => {
+  check.oneOf("target", target, ["self", "parent", "root"])
+  const id = target === "self" ? context.runId : context[target]?.id
+  if (id === undefined) throw invalidOption("target", `"self" or "root" in a run that has no parent`, target)
+  return id
+}
+
+const stored = (execution: Execution, runId: string): Effect.Effect<MetadataValue> =>
+  Effect.map(execution.reliably(execution.engine.record(recordKey("metadata", runId))), (record) => record?.value ?? {})
+
+const isSilent = ({ execution: { session }, enclosure }: Branch): boolean =>
+  session.isOver || (session.isReplaying && !enclosure)
+
+export const changeMetadata = (make: () => MetadataChange, options: Options): Effect.Effect<void, ChangeError> =>
+  inRun("Metadata", (branch) =>
+    Effect.gen(function*() {
+      const { execution } = branch
+      const { session } = execution
+      const [owner, change] = yield* checked<[string, MetadataChange], ChangeError>(
+        () => [ownerOf(execution, options), make()]
+      )
+      if (isSilent(branch)) return
+      const isOwn = owner === session.run.id
+      if (isOwn && !execution.metadata) {
+        const value = session.run.metadataSize === undefined ? {} : yield* session.during(stored(execution, owner))
+        execution.metadata ??= new MetadataDraft(value)
+      }
+      // Of another run's metadata, only the change itself can be checked here. The rest is checked when it is stored.
+      const refusal = (isOwn ? execution.metadata! : new MetadataDraft({})).apply(change)
+      if (refusal) return yield* refusal
+      session.notebook.change(owner, change)
+    }))
+
+export const readMetadata = (options: Options): Effect.Effect<MetadataValue, InvalidOption> =>
+  inRun("Metadata", ({ execution }) =>
+    Effect.gen(function*() {
+      const { session, engine } = execution
+      const owner = yield* checked(() => ownerOf(execution, options))
+      // Inside a transaction, the committer may be waiting for this fiber's connection.
+      if (!engine.joins(yield* Effect.context<never>()) && (session.notebook.hasProgress || session.busy > 0)) {
+        if (!session.onReplayStalled) yield* session.untilHeld()
+        yield* session.commit(recordNotes)
+      }
+      return yield* session.during(stored(execution, owner))
+    }))
+
+export const addTags = (tags: ReadonlyArray<string>): Effect.Effect<void, InvalidOption> =>
+  inRun("CurrentRun.addTags", ({ execution: { context, session } }) =>
+    checked(() => {
+      const all = check.tags([...context.tags, ...check.tags(tags)])
+      if (all.length > context.tags.length) session.notebook.setTags(context.tags = all)
+    }))

@@ -1,0 +1,105 @@
+import * as Effect from "effect/Effect"
+import type { Slot } from "./journal.ts"
+
+/** What a fiber that asked for an operation is told: take its result, start it, or stop because the run is leaving. */
+export type Turn = "deliver" | "start" | "closed"
+
+type Resume = (turn: Effect.Effect<Turn>) => void
+
+const turns = {
+  deliver: Effect.succeed<Turn>("deliver"),
+  start: Effect.succeed<Turn>("start"),
+  closed: Effect.succeed<Turn>("closed")
+}
+
+const isLater = (a: Slot, b: Slot): boolean =>
+  a.order > b.order || (a.order === b.order && a.ending!.seq > b.ending!.seq)
+
+/**
+ * Where a run's fibers wait for their durable operations. The session lets them through when the run is idle:
+ * results one at a time in the order in which they first arrived, and new operations only when no result is left.
+ * That order is what makes a replay take the path that the first execution took.
+ */
+export class Turnstile {
+  /** Operations that are under way, and have a fiber waiting for them. */
+  readonly pending = new Set<Slot>()
+  private readonly fibers = new Map<Slot, Resume>()
+  /** Operations with a result, the latest first. */
+  private readonly ready: Array<Slot> = []
+  private readonly starting = new Set<Slot>()
+  private isClosed = false
+
+  constructor(private readonly nudge: () => void, private readonly onDropped: (slot: Slot) => void) {}
+
+  get hasResults(): boolean {
+    return this.ready.length > 0
+  }
+
+  get hasStarts(): boolean {
+    return this.starting.size > 0
+  }
+
+  /** `isStarted` says that the caller has started it, though the journal may not show that yet. */
+  request(slot: Slot, isStarted: boolean): Effect.Effect<Turn> {
+    return Effect.async<Turn>((resume) => {
+      if (this.isClosed) return resume(turns.closed)
+      this.fibers.set(slot, resume)
+      if (slot.ending) this.insert(slot)
+      else if (slot.needsStart && !isStarted) this.starting.add(slot)
+      else this.pending.add(slot)
+      this.nudge()
+      return Effect.sync(() => this.drop(slot))
+    })
+  }
+
+  /** The journal has more to say of this operation. */
+  update(slot: Slot): void {
+    if (!slot.ending && !slot.needsStart) return
+    if (this.pending.delete(slot) || (slot.ending && this.starting.delete(slot))) {
+      if (slot.ending) this.insert(slot)
+      else this.starting.add(slot)
+    }
+  }
+
+  deliverNext(): Slot | undefined {
+    const slot = this.ready.pop()
+    if (slot) this.resume(slot, "deliver")
+    return slot
+  }
+
+  startAll(): void {
+    for (const slot of this.starting) this.resume(slot, "start")
+    this.starting.clear()
+  }
+
+  /** Turns away every fiber, now and later. Interruption does not reach those that wait inside a finalizer. */
+  close(): void {
+    this.isClosed = true
+    for (const slot of this.fibers.keys()) this.resume(slot, "closed")
+    this.ready.length = 0
+    this.starting.clear()
+    this.pending.clear()
+  }
+
+  private resume(slot: Slot, turn: Turn): void {
+    const resume = this.fibers.get(slot)!
+    this.fibers.delete(slot)
+    resume(turns[turn])
+  }
+
+  private drop(slot: Slot): void {
+    if (!this.fibers.delete(slot)) return
+    if (this.pending.delete(slot)) this.onDropped(slot)
+    else if (!this.starting.delete(slot)) this.ready.splice(this.ready.lastIndexOf(slot), 1)
+  }
+
+  private insert(slot: Slot): void {
+    let [low, high] = [0, this.ready.length]
+    while (low < high) {
+      const middle = (low + high) >>> 1
+      if (isLater(this.ready[middle]!, slot)) low = middle + 1
+      else high = middle
+    }
+    this.ready.splice(low, 0, slot)
+  }
+}

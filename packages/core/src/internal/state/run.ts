@@ -1,0 +1,149 @@
+import type { RunRow } from "../../Storage.ts"
+import type { Outcome, Ref } from "./outcome.ts"
+
+export const FINAL_STATUSES = [
+  "COMPLETED",
+  "CANCELED",
+  "FAILED",
+  "TIMED_OUT",
+  "CRASHED",
+  "SYSTEM_FAILURE",
+  "EXPIRED"
+] as const
+
+/** PENDING_VERSION is not among them: it is how a QUEUED run is shown while no executor can run it. */
+export const LIVE_STATUSES = ["DELAYED", "QUEUED", "EXECUTING", "WAITING"] as const
+
+export type FinalStatus = (typeof FINAL_STATUSES)[number]
+export type StoredStatus = FinalStatus | (typeof LIVE_STATUSES)[number]
+
+const finalStatuses: ReadonlySet<string> = new Set(FINAL_STATUSES)
+
+export const isFinal = (status: string): status is FinalStatus => finalStatuses.has(status)
+
+/** The holder of a parked run that keeps its queue's slot. */
+export const PARKED = "parked"
+
+/** The queue of a run that was triggered by id before any executor had declared its task. */
+export const UNROUTED = ""
+
+export interface Backoff {
+  readonly maxAttempts: number
+  readonly factor: number
+  readonly minDelay: number
+  readonly maxDelay: number
+  readonly jitter: boolean
+}
+
+export type StoredRetry = Backoff | { readonly delays: ReadonlyArray<number> }
+
+/** How a run ends. */
+export interface Ending {
+  readonly status: FinalStatus
+  readonly outcome: Outcome
+}
+
+/** What a trigger settles about a run. */
+export interface RunSettings {
+  readonly task: string
+  readonly queue: string
+  /** Escaped. */
+  readonly key: string
+  readonly payload: Ref
+  readonly version?: string | undefined
+  readonly machine?: string | undefined
+  readonly tags?: ReadonlyArray<string> | undefined
+  readonly priority?: number | undefined
+  readonly ttl?: number | undefined
+  readonly retry?: StoredRetry | undefined
+  /** Zero switches the limit off. */
+  readonly maxDuration?: number | undefined
+  /** Zero switches the limit off. */
+  readonly timeout?: number | undefined
+  readonly idempotencyKey?: string | undefined
+  readonly trace?: { readonly traceId: string; readonly spanId: string; readonly sampled: boolean } | undefined
+  readonly schedule?: { readonly id: string; readonly at: number; readonly previous?: number | undefined } | undefined
+  /** The run that this one replays or continues. */
+  readonly sourceId?: string | undefined
+}
+
+/** What runs and tokens share: they end with an outcome that others wait for, and they own large values. */
+export interface Target {
+  readonly id: string
+  readonly outcome?: Outcome | undefined
+  readonly tags?: ReadonlyArray<string> | undefined
+  /** Whether a waitpoint has ever named it. If not, nobody needs waking when it ends. */
+  readonly awaited?: true | undefined
+  /** Runs whose journals hold a ref to its outcome, and not the outcome itself. */
+  readonly neededBy?: ReadonlyArray<string> | undefined
+  /** When the last idempotency key that names it expires. */
+  readonly keepUntil?: number | undefined
+  /** How many blobs of values it has. */
+  readonly blobs?: number | undefined
+  /** Its keys in the store of large values. */
+  readonly external?: ReadonlyArray<string> | undefined
+}
+
+/**
+ * A run, as it is stored. `dueAt` is when a DELAYED run joins its queue, or when a QUEUED one expires.
+ * Fields that are rarely set are left out, to keep the row small.
+ */
+export interface RunState extends RunRow, RunSettings, Target {
+  readonly status: StoredStatus
+  /** Rises with every commit that changes the run. */
+  readonly revision: number
+  /** Rises when the run is claimed or taken away. A write that names another epoch is refused. */
+  readonly epoch: number
+  /** The number of the latest attempt, and zero before the first. */
+  readonly attempt: number
+  /** The `seq` of the last entry in the journal. */
+  readonly journal: number
+  readonly createdAt: number
+  readonly startedAt?: number | undefined
+  /** Set from an attempt's first claim until it fails, so a claim that finds it unset begins an attempt. */
+  readonly attemptStartedAt?: number | undefined
+  readonly finishedAt?: number | undefined
+  readonly parentTask?: string | undefined
+  /** Left out if the root is the run itself, or its parent. */
+  readonly root?: { readonly id: string; readonly task: string } | undefined
+  readonly batchId?: string | undefined
+  readonly hasChildren?: true | undefined
+  /** The failure that has been decided on, while steps are being undone. */
+  readonly ending?: Ending | undefined
+  /** Whether it is CANCELED, and its finalizers, hooks and undos have yet to finish. */
+  readonly cleanup?: true | undefined
+  /** How many executors have died with it since it last made progress. */
+  readonly crashes?: number | undefined
+  /** The attempt's active time, as of its last write. */
+  readonly activeTime?: number | undefined
+  /** Whether a limit applied to its claim, so that another run may be waiting for its slot. */
+  readonly limited?: true | undefined
+  /** Whether its queue says that parked runs keep their slots. */
+  readonly holdsSlot?: true | undefined
+  readonly waitpoints?: number | undefined
+  /** For each wait with several targets, how many of them have no outcome yet. */
+  readonly unresolved?: Readonly<Record<string, number>> | undefined
+  /** The last entry that ended a wait. The run may not park until it has seen that entry. */
+  readonly wakeSeq?: number | undefined
+  /** The last entry that the run had acted on when it last parked. A replay is silent up to there. */
+  readonly heardSeq?: number | undefined
+  /** The hooks that fire once in a run, and have. */
+  readonly fired?: ReadonlyArray<"start" | "cancel"> | undefined
+  readonly metadataSize?: number | undefined
+  readonly logLines?: number | undefined
+  readonly logBlobs?: number | undefined
+}
+
+/** Whether the run may yet execute code. */
+export const isLive = (run: RunState): boolean => !isFinal(run.status) || run.cleanup === true
+
+/** Whether only the end of a wait will move the run on. */
+export const isParked = (run: RunState): boolean =>
+  run.status === "WAITING" || (run.cleanup === true && !isHeld(run) && run.lane === undefined)
+
+/** The first of the run's ancestors, or the run itself. */
+export const rootOf = ({ id, task, root, parentId, parentTask }: RunState): NonNullable<RunState["root"]> =>
+  root ?? { id: parentId ?? id, task: parentTask ?? task }
+
+/** Whether an executor has the run. */
+export const isHeld = (run: RunState): boolean => run.holder !== undefined && run.holder !== PARKED

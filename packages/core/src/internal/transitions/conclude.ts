@@ -1,0 +1,51 @@
+/** The writes that end an attempt. */
+import type { AttemptEntry } from "../state/entry.ts"
+import type { Ending, RunState } from "../state/run.ts"
+import { keepOutcome, own } from "./belongings.ts"
+import { finish } from "./end.ts"
+import { type Fence, fenced } from "./fence.ts"
+import { requeue, scheduleFor } from "./queueing.ts"
+import type { Write } from "./record.ts"
+import type { Needs } from "./transition.ts"
+import type { RunDraft, Workspace } from "./workspace.ts"
+
+/** What comes after an attempt. `forget` has the keys of the operations whose failure ended it. */
+export type Conclusion =
+  | { readonly type: "finish"; readonly ending: Ending; readonly forget?: ReadonlyArray<string> | undefined }
+  | {
+    readonly type: "retry"
+    readonly failure: Pick<AttemptEntry, "status" | "outcome">
+    readonly at: number
+    readonly forget: ReadonlyArray<string>
+  }
+
+/** A child that is waited for nearly always wakes its parent, so both are read at once. */
+const likelyWaiters = ({ id, awaited, parentId }: RunState): Needs =>
+  awaited ? { waitersOf: [id], runs: parentId === undefined ? undefined : [parentId] } : {}
+
+const retry = (workspace: Workspace, run: RunDraft, { failure, at }: Conclusion & { type: "retry" }): void => {
+  own(run, failure.outcome.value)
+  workspace.append(run, { type: "attempt", number: run.attempt, startedAt: run.attemptStartedAt!, ...failure })
+  run.holder =
+    run.attemptStartedAt =
+    run.activeTime =
+    run.heardSeq =
+    run.crashes =
+      undefined
+  scheduleFor(run, at, workspace.now)
+}
+
+export const conclude = (fence: Fence, claimed: RunState, conclusion: Conclusion): Write =>
+  fenced(fence, likelyWaiters(claimed), (workspace, run) => {
+    // The cancel came too late for the executor to see. The run is claimed again, and cleans up then.
+    if (run.cleanup && !fence.isCleanup) return requeue(run)
+    for (const key of conclusion.forget ?? []) workspace.append(run, { type: "forget", key })
+    if (conclusion.type === "finish") finish(workspace, run, run.ending ?? conclusion.ending)
+    else retry(workspace, run, conclusion)
+  })
+
+/** Records how a run will end before its first undo, so that no replay can turn a half-undone run into a success. */
+export const decide = (fence: Fence, { status, outcome }: Ending): Write =>
+  fenced(fence, {}, (workspace, run) => {
+    run.ending ??= { status, outcome: keepOutcome(workspace, run, outcome) }
+  })

@@ -1,0 +1,55 @@
+/** What happens when a time comes. Several executors may act on one row, so each rule checks the time again. */
+import { InvalidRunStatus, type NotFound, RunExpired } from "../../Errors.ts"
+import type { Due, RecordKey } from "../../Storage.ts"
+import type { Waitpoint } from "../state/entry.ts"
+import { engineFailure } from "../state/outcome.ts"
+import type { KeyOf } from "../state/records.ts"
+import { notFound } from "../util/refusal.ts"
+import { finish } from "./end.ts"
+import { recover } from "./lease.ts"
+import { becomeDue, scheduleFor } from "./queueing.ts"
+import { tick } from "./schedules.ts"
+import { timeOutToken } from "./tokens.ts"
+import { Transition } from "./transition.ts"
+import { expireDebounce } from "./trigger.ts"
+import { resolve } from "./waitpoints.ts"
+import { nameOf } from "./workspace.ts"
+
+/** A DELAYED run joins its queue, and a QUEUED one expires. After a long downtime both happen at once. */
+const runIsDue = (id: string): Transition<void> =>
+  new Transition({ runs: [id] }, (workspace) => {
+    if ((workspace.runs.get(id)?.dueAt ?? Infinity) > workspace.now) return
+    const run = workspace.runs.edit(id)
+    if (run.status === "DELAYED") becomeDue(run, run.dueAt!)
+    if ((run.dueAt ?? Infinity) > workspace.now) return
+    const message = `Run ${id} did not start within its ttl of ${run.ttl} ms. Raise the ttl, or add executors.`
+    finish(workspace, run, { status: "EXPIRED", outcome: engineFailure(new RunExpired({ runId: id, message })) })
+    // A claim passes over an expired run, and may have found nothing behind it.
+    workspace.hints.add("work")
+  })
+
+const recordIsDue = (key: RecordKey): Transition<void> => {
+  if (key.kind === "executor") return recover(key.id)
+  if (key.kind === "schedule") return tick(key as KeyOf<"schedule">)
+  if (key.kind === "debounce") return expireDebounce(key as KeyOf<"debounce">)
+  return new Transition({ records: [key] }, (workspace) => {
+    if ((workspace.records.get(nameOf(key))?.dueAt ?? Infinity) <= workspace.now) workspace.deleteRecord(key)
+  })
+}
+
+/** Each is a command of its own, so that one that fails does not hold up the others. */
+export const whenDue = (due: Due): Array<Transition<void>> => [
+  ...due.runs.map(runIsDue),
+  ...due.tokens.map(timeOutToken),
+  ...due.waitpoints.map((waitpoint) => resolve(waitpoint as Waitpoint)),
+  ...due.records.map(recordIsDue)
+]
+
+export const reschedule = (id: string, at: number): Transition<void | NotFound | InvalidRunStatus> =>
+  new Transition({ runs: [id] }, (workspace) => {
+    const status = workspace.runs.get(id)?.status
+    if (status === undefined) return notFound("run", id)
+    if (status === "DELAYED") return scheduleFor(workspace.runs.edit(id), at, workspace.now)
+    const message = `Only a DELAYED run can be rescheduled, and ${id} is ${status}. Cancel it and trigger another.`
+    return new InvalidRunStatus({ runId: id, status, message })
+  })

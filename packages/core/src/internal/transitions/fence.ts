@@ -1,0 +1,79 @@
+/** Every write by an executor names the epoch of its claim, and carries what the run has noted since its last. */
+import type { RecordKey } from "../../Storage.ts"
+import { type CallEntry, type Entry, type SleptEntry, waitpointIds } from "../state/entry.ts"
+import { logBlob, type StoredLog } from "../state/log.ts"
+import { type MetadataChange, MetadataDraft } from "../state/metadata.ts"
+import { recordKey } from "../state/records.ts"
+import { isHeld, type RunState } from "../state/run.ts"
+import { setMetadata, setTags } from "./belongings.ts"
+import { type Needs, Transition } from "./transition.ts"
+import { abandonWait } from "./waitpoints.ts"
+import type { RunDraft, Workspace } from "./workspace.ts"
+
+/** What is not worth a commit of its own, and so goes with the run's next write. */
+export interface Notes {
+  readonly slept: ReadonlyArray<SleptEntry>
+  readonly abandoned: ReadonlyArray<Entry<CallEntry>>
+  /** By the id of the run whose metadata it is. */
+  readonly metadata: ReadonlyMap<string, ReadonlyArray<MetadataChange>>
+  readonly tags: ReadonlyArray<string> | undefined
+  readonly logs: ReadonlyArray<StoredLog>
+  readonly fired: RunState["fired"]
+}
+
+export interface Fence {
+  readonly runId: string
+  readonly epoch: number
+  /** Whether the executor knows that the run is canceled, and writes as part of cleaning up. */
+  readonly isCleanup: boolean
+  readonly activeTime: number
+  readonly notes: Notes | undefined
+}
+
+/** The answer to a write whose run has been taken from its executor. */
+export const LOST = Symbol("lost")
+export type Lost = typeof LOST
+
+const withNotes = (needs: Needs, { runId, notes }: Fence): Needs => {
+  const runs = needs.runs ? [runId, ...needs.runs] : [runId]
+  if (!notes) return { ...needs, runs }
+  const owners = [...notes.metadata.keys()]
+  const records: Array<RecordKey> = [...needs.records ?? [], ...owners.map((id) => recordKey("metadata", id))]
+  return { ...needs, runs: [...runs, ...owners], records, waitpoints: notes.abandoned.flatMap(waitpointIds) }
+}
+
+const changeMetadata = (workspace: Workspace, id: string, changes: ReadonlyArray<MetadataChange>): void => {
+  if (!workspace.runs.get(id)) return
+  const draft = new MetadataDraft(workspace.record(recordKey("metadata", id))?.value ?? {})
+  const refusal = changes.map((change) => draft.apply(change)).find((error) => error !== undefined)
+  if (refusal) workspace.warnings.push(`A change to the metadata of run ${id} was dropped. ${refusal.message}`)
+  setMetadata(workspace, workspace.runs.edit(id), draft.value)
+}
+
+const applyNotes = (workspace: Workspace, run: RunDraft, notes: Notes): void => {
+  for (const entry of notes.slept) workspace.append(run, entry)
+  for (const call of notes.abandoned) abandonWait(workspace, run, call)
+  for (const [id, changes] of notes.metadata) changeMetadata(workspace, id, changes)
+  if (notes.tags) setTags(workspace, run, notes.tags)
+  if (notes.fired) run.fired = notes.fired
+  if (notes.logs.length > 0) {
+    workspace.blobs.push({ ...logBlob(run.id, run.logBlobs ?? 0), text: JSON.stringify(notes.logs) })
+    run.logBlobs = (run.logBlobs ?? 0) + 1
+    run.logLines = (run.logLines ?? 0) + notes.logs.length
+  }
+}
+
+/** The run is locked from here to the commit, so a transition that follows on from `apply` needs no second check. */
+export const fenced = <A>(
+  fence: Fence,
+  needs: Needs,
+  apply: (workspace: Workspace, run: RunDraft) => A | Transition<A>
+): Transition<A | Lost> =>
+  new Transition<A | Lost>(withNotes(needs, fence), (workspace) => {
+    const stored = workspace.runs.get(fence.runId)
+    if (stored?.epoch !== fence.epoch || !isHeld(stored)) return LOST
+    const run = workspace.runs.edit(fence.runId)
+    run.activeTime = fence.activeTime
+    if (fence.notes) applyNotes(workspace, run, fence.notes)
+    return apply(workspace, run)
+  })

@@ -1,0 +1,72 @@
+/** What retention may delete. Each rule gives the keys that are left in the store of large values, or `undefined`. */
+import type { RecordKey } from "../../Storage.ts"
+import { recordKey } from "../state/records.ts"
+import { isLive, type RunState, type Target } from "../state/run.ts"
+import type { TokenState } from "../state/token.ts"
+import { setMetadata, setTags } from "./belongings.ts"
+import { Transition } from "./transition.ts"
+import type { Workspace } from "./workspace.ts"
+
+export type Pruned = ReadonlyArray<string> | undefined
+
+const isKeyed = (target: Target, now: number): boolean => (target.keepUntil ?? 0) > now
+
+export const isOldRun = (run: RunState, cutoff: number, now: number): boolean =>
+  !isLive(run) && run.finishedAt! <= cutoff && !isKeyed(run, now)
+
+export const isOldToken = (token: TokenState, cutoff: number, now: number): boolean =>
+  (token.closedAt ?? token.createdAt) <= cutoff && !isKeyed(token, now) &&
+  (token.outcome !== undefined || token.runId !== undefined)
+
+const anyRun = (workspace: Workspace, ids: ReadonlyArray<string>, test: (run: RunState) => boolean): boolean =>
+  ids.some((id) => {
+    const run = workspace.runs.get(id)
+    return run !== undefined && test(run)
+  })
+
+const leaveBatch = (workspace: Workspace, batchId: string): void => {
+  const batch = workspace.record(recordKey("batch", batchId))
+  if (batch && batch.remaining > 1) workspace.putRecord({ ...batch, remaining: batch.remaining - 1 })
+  else if (batch) workspace.deleteRecord(batch)
+}
+
+/**
+ * A run stays while its parent is live, and may ask for its result, and while a descendant is live, and may write
+ * to its metadata. Children with children of their own go first, so only one generation needs looking at.
+ */
+export const pruneRun = (id: string, cutoff: number): Transition<Pruned> =>
+  new Transition<Pruned>({ runs: [id], childrenOf: [id] }, (workspace) => {
+    const run = workspace.runs.get(id)
+    if (!run) return undefined
+    const children = workspace.children.get(id)!
+    const readers = [...run.neededBy ?? [], ...run.parentId === undefined ? [] : [run.parentId]]
+    const records: Array<RecordKey> = run.metadataSize === undefined ? [] : [recordKey("metadata", id)]
+    if (run.batchId !== undefined) records.push(recordKey("batch", run.batchId))
+    return new Transition({ runs: [...readers, ...children], records }, () => {
+      if (workspace.runs.get(id) !== run || !isOldRun(run, cutoff, workspace.now)) return undefined
+      if (anyRun(workspace, readers, isLive)) return undefined
+      if (anyRun(workspace, children, (child) => isLive(child) || child.hasChildren === true)) return undefined
+      const draft = workspace.runs.edit(id)
+      setTags(workspace, draft, [])
+      setMetadata(workspace, draft, undefined)
+      if (run.batchId !== undefined) leaveBatch(workspace, run.batchId)
+      workspace.runs.set(id, undefined)
+      return run.external ?? []
+    })
+  })
+
+/** A token that a run made goes after that run. Any other goes once it has been closed for long enough. */
+export const pruneToken = (id: string, cutoff: number): Transition<Pruned> =>
+  new Transition<Pruned>({ tokens: [id], waitersOf: [id] }, (workspace) => {
+    const token = workspace.tokens.get(id)
+    if (!token) return undefined
+    const maker = token.runId === undefined ? [] : [token.runId]
+    return new Transition({ runs: [...maker, ...token.neededBy ?? []] }, () => {
+      if (workspace.tokens.get(id) !== token || !isOldToken(token, cutoff, workspace.now)) return undefined
+      if (workspace.waitpoints.waitersOf(id).length > 0) return undefined
+      if (anyRun(workspace, maker, () => true) || anyRun(workspace, token.neededBy ?? [], isLive)) return undefined
+      setTags(workspace, workspace.tokens.edit(id), [])
+      workspace.tokens.set(id, undefined)
+      return token.external ?? []
+    })
+  })

@@ -1,0 +1,168 @@
+/** How runs are made. Single, batch, waited and scheduled triggers all come through `admit`. */
+import type { RecordKey } from "../../Storage.ts"
+import type { NewEntry } from "../state/entry.ts"
+import type { MetadataValue } from "../state/metadata.ts"
+import { type KeyOf, recordKey } from "../state/records.ts"
+import { rootOf, type RunSettings, type RunState } from "../state/run.ts"
+import { keep, own, setMetadata, setTags } from "./belongings.ts"
+import { claimKey, type Idempotency, targetOf } from "./idempotency.ts"
+import { scheduleFor } from "./queueing.ts"
+import { type Needs, Transition } from "./transition.ts"
+import type { RunDraft, Workspace } from "./workspace.ts"
+
+export interface Debounce {
+  readonly key: KeyOf<"debounce">
+  readonly delay: number
+  readonly maxDelay: number
+  readonly mode: "leading" | "trailing"
+}
+
+/** A trigger that has been checked. `id` is used only if it makes a run. */
+export interface NewRun {
+  readonly id: string
+  readonly createdAt: number
+  readonly settings: RunSettings
+  readonly dueAt?: number | undefined
+  readonly metadata?: MetadataValue | undefined
+  readonly idempotency?: Idempotency | undefined
+  readonly debounce?: Debounce | undefined
+  /** What a continued run keeps of the journal of the run that failed. */
+  readonly entries?: ReadonlyArray<NewEntry> | undefined
+}
+
+export interface Triggers {
+  readonly runs: ReadonlyArray<NewRun>
+  readonly batchId?: string | undefined
+  readonly parentId?: string | undefined
+}
+
+/** How long a batch that made no run of its own is kept. Retention deletes the others with their last run. */
+const EMPTY_BATCH_LIFE = 30 * 86_400_000
+
+export const create = (workspace: Workspace, spec: NewRun, parent?: RunState, batchId?: string): RunDraft => {
+  const { id, createdAt, settings } = spec
+  const run: RunDraft = {
+    id,
+    status: "QUEUED",
+    revision: 1,
+    epoch: 0,
+    attempt: 0,
+    journal: 0,
+    rank: createdAt,
+    createdAt,
+    updatedAt: workspace.now,
+    parentId: parent?.id,
+    parentTask: parent?.task,
+    root: parent?.parentId === undefined ? undefined : rootOf(parent),
+    batchId,
+    ...settings,
+    tags: undefined
+  }
+  workspace.runs.set(id, run)
+  run.payload = keep(workspace, run, settings.payload)
+  if (settings.tags) setTags(workspace, run, settings.tags)
+  if (spec.metadata) setMetadata(workspace, run, spec.metadata)
+  for (const entry of spec.entries ?? []) {
+    if ("outcome" in entry && entry.outcome) own(run, entry.outcome.value)
+    workspace.append(run, entry)
+  }
+  scheduleFor(run, spec.dueAt ?? createdAt, spec.dueAt === undefined ? createdAt : workspace.now)
+  return run
+}
+
+const hasNotStarted = (run: RunState | undefined): run is RunState => run?.attempt === 0 && !run.outcome
+
+const pendingUnder = (workspace: Workspace, key: KeyOf<"debounce">): RunState | undefined => {
+  const record = workspace.record(key)
+  const run = record && workspace.runs.get(record.runId)
+  return hasNotStarted(run) ? run : undefined
+}
+
+const takeLatest = (workspace: Workspace, run: RunDraft, { settings, metadata }: NewRun): void => {
+  run.payload = keep(workspace, run, settings.payload)
+  run.retry = settings.retry
+  run.maxDuration = settings.maxDuration
+  run.timeout = settings.timeout
+  run.machine = settings.machine
+  setTags(workspace, run, settings.tags)
+  setMetadata(workspace, run, metadata)
+}
+
+/** Pushes the pending run back, or makes one if there is none that can be pushed so far. */
+const debounced = (workspace: Workspace, spec: NewRun, debounce: Debounce, make: () => RunDraft): RunDraft => {
+  const dueAt = workspace.now + debounce.delay
+  const pending = pendingUnder(workspace, debounce.key)
+  const run = pending && dueAt <= pending.createdAt + debounce.maxDelay ? workspace.runs.edit(pending.id) : make()
+  if (run.id !== spec.id && debounce.mode === "trailing") takeLatest(workspace, run, spec)
+  scheduleFor(run, dueAt, workspace.now)
+  workspace.putRecord({ ...debounce.key, runId: run.id, dueAt: dueAt + DEBOUNCE_RECHECK })
+  return run
+}
+
+const DEBOUNCE_RECHECK = 3_600_000
+
+/** A debounce record is kept for as long as its run can be pushed back. */
+export const expireDebounce = (key: KeyOf<"debounce">): Transition<void> =>
+  new Transition({ records: [key] }, (workspace) => {
+    const runId = workspace.record(key)?.runId
+    if (runId === undefined) return
+    return new Transition({ runs: [runId] }, () => {
+      const record = workspace.record(key)
+      if (!record || record.dueAt! > workspace.now) return
+      if (pendingUnder(workspace, key)) workspace.putRecord({ ...record, dueAt: workspace.now + DEBOUNCE_RECHECK })
+      else workspace.deleteRecord(key)
+    })
+  })
+
+/** The records that decide whether these triggers make runs. */
+export const keysOf = ({ runs }: Triggers): Array<RecordKey> => {
+  const keys: Array<RecordKey> = []
+  for (const { idempotency, debounce } of runs) {
+    if (idempotency) keys.push(idempotency.key)
+    if (debounce) keys.push(debounce.key)
+  }
+  return keys
+}
+
+/** The runs that those records name. */
+export const runsNamedBy = (workspace: Workspace, triggers: Triggers): Needs => {
+  const runs: Array<string> = []
+  const records: Array<RecordKey> = []
+  for (const { idempotency, debounce } of triggers.runs) {
+    const repeated = idempotency && targetOf(workspace, idempotency.key)
+    const pending = debounce && workspace.record(debounce.key)?.runId
+    if (repeated !== undefined) runs.push(repeated)
+    if (pending === undefined) continue
+    runs.push(pending)
+    records.push(recordKey("metadata", pending))
+  }
+  return { runs, records }
+}
+
+/** Gives the id of the run that stands for each trigger. An idempotency key comes before a debounce. */
+export const admit = (workspace: Workspace, { runs, batchId, parentId }: Triggers): Array<string> => {
+  const parent = parentId === undefined ? undefined : workspace.runs.get(parentId)
+  if (parent && !parent.hasChildren) workspace.runs.edit(parent.id).hasChildren = true
+  const runIds = runs.map((spec) => {
+    const { idempotency, debounce } = spec
+    const repeated = idempotency && targetOf(workspace, idempotency.key)
+    if (repeated !== undefined && workspace.runs.get(repeated)) return repeated
+    const make = (): RunDraft => create(workspace, spec, parent, batchId)
+    const run = debounce ? debounced(workspace, spec, debounce, make) : make()
+    if (idempotency) claimKey(workspace, idempotency, run)
+    return run.id
+  })
+  if (batchId !== undefined) {
+    const remaining = runs.filter((spec, index) => spec.id === runIds[index]).length
+    const dueAt = remaining === 0 ? workspace.now + EMPTY_BATCH_LIFE : undefined
+    workspace.putRecord({ ...recordKey("batch", batchId), runIds, remaining, createdAt: workspace.now, dueAt })
+  }
+  return runIds
+}
+
+/** Triggers that no journal records. */
+export const trigger = (triggers: Triggers): Transition<Array<string>> =>
+  new Transition(
+    { records: keysOf(triggers), runs: triggers.parentId === undefined ? undefined : [triggers.parentId] },
+    (workspace) => new Transition(runsNamedBy(workspace, triggers), () => admit(workspace, triggers))
+  )

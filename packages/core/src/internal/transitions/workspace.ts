@@ -1,0 +1,96 @@
+import type { BlobRow, Changes, Hint, RecordKey, RecordRow, TagRow } from "../../Storage.ts"
+import type { Entry, NewEntry } from "../state/entry.ts"
+import type { KeyOf, Kind, RecordOf } from "../state/records.ts"
+import { isHeld, type RunState } from "../state/run.ts"
+import type { TokenState } from "../state/token.ts"
+import { Table, type Writable } from "./table.ts"
+import type { Transition } from "./transition.ts"
+import { WaitpointTable } from "./waitpointTable.ts"
+
+export type RunDraft = Writable<RunState>
+export type TokenDraft = Writable<TokenState>
+
+export const nameOf = ({ kind, id }: RecordKey): string => `${kind}:${id}`
+
+/** The rows that one transaction has read, and what it has done to them. Transitions see nothing else. */
+export class Workspace {
+  readonly runs = new Table<RunState>((run) => ({ ...run, revision: run.revision + 1, updatedAt: this.now }))
+  readonly tokens = new Table<TokenState>((token) => ({ ...token }))
+  readonly records = new Table<RecordRow>((record) => ({ ...record }))
+  readonly waitpoints = new WaitpointTable()
+  /** The ids of each run's children, and of each executor's runs, as they were read. */
+  readonly children = new Map<string, Array<string>>()
+  readonly held = new Map<string, Array<string>>()
+
+  readonly entries: Array<Entry> = []
+  readonly blobs: Array<BlobRow> = []
+  readonly addedTags: Array<TagRow> = []
+  readonly removedTags: Array<TagRow> = []
+  readonly hints = new Set<Hint>()
+  /** To log once this is committed. */
+  readonly warnings: Array<string> = []
+  /** Transitions that follow from those applied so far, and belong to the same transaction. */
+  readonly consequences: Array<Transition<unknown>> = []
+
+  constructor(public now: number) {}
+
+  record<K extends Kind>(key: KeyOf<K>): RecordOf<K> | undefined {
+    return this.records.get(nameOf(key)) as RecordOf<K> | undefined
+  }
+
+  putRecord<K extends Kind>(record: RecordOf<K>): void {
+    this.records.set(nameOf(record), record)
+  }
+
+  deleteRecord(key: RecordKey): void {
+    this.records.set(nameOf(key), undefined)
+  }
+
+  follow(transition: Transition<unknown>): void {
+    this.consequences.push(transition)
+  }
+
+  append<E extends NewEntry>(run: RunDraft, entry: E): Entry<E> {
+    const stored = { ...entry, runId: run.id, seq: ++run.journal, at: this.now }
+    this.entries.push(stored)
+    return stored
+  }
+
+  /** Has an executor that holds the run look at it again. */
+  tellHolder(run: RunState): void {
+    if (isHeld(run)) this.hints.add("held")
+  }
+
+  /** What to write, and the earliest `dueAt` that is new in it. */
+  changes(origin: string | undefined): Changes & { readonly earliestDue: number } {
+    const runs = this.runs.changes()
+    const tokens = this.tokens.changes()
+    const records = this.records.changes()
+    const waitpoints = this.waitpoints.changes()
+    let earliestDue = Math.min(runs.earliestDue, tokens.earliestDue, records.earliestDue)
+    for (const { dueAt = Infinity } of waitpoints.inserted) earliestDue = Math.min(earliestDue, dueAt)
+    if (earliestDue < Infinity) this.hints.add("timers")
+    for (const { before, after } of this.runs.changed) {
+      this.hints.add("runs")
+      const freedLimitedSlot = before?.limited && before.holder !== undefined && before.holder !== after?.holder
+      if (freedLimitedSlot || (after?.lane !== undefined && after.lane !== before?.lane)) this.hints.add("work")
+    }
+    return {
+      runs,
+      tokens,
+      records: { inserted: records.inserted, put: records.updated, deleted: records.deleted },
+      waitpoints,
+      tags: { added: this.addedTags, removed: this.removedTags },
+      entries: this.entries,
+      blobs: this.blobs,
+      purged: [...runs.deleted, ...tokens.deleted].map((row) => row.id),
+      hints: [...this.hints],
+      origin,
+      earliestDue
+    }
+  }
+
+  get isUnchanged(): boolean {
+    return this.runs.changed.length + this.tokens.changed.length + this.records.changed.length === 0
+  }
+}

@@ -1,0 +1,76 @@
+import type * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
+import type * as Scope from "effect/Scope"
+import { StorageError } from "../../StorageError.ts"
+import { nowOn, sleepUntil } from "./time.ts"
+
+/** How the engine backs off from a storage that is away: 50 ms, doubling to 2 s, with jitter. */
+export const backoff: Schedule.Schedule<unknown> = Schedule.exponential("50 millis").pipe(
+  Schedule.union(Schedule.spaced("2 seconds")),
+  Schedule.jittered
+)
+
+/** Repeats `round` until the scope closes. A round that fails is logged, and tried again after a backoff. */
+export const supervise = <E, R>(
+  name: string,
+  round: Effect.Effect<unknown, E, R>
+): Effect.Effect<void, never, R | Scope.Scope> =>
+  Effect.sandbox(round).pipe(
+    Effect.tapError((cause) => Effect.logWarning(`Perdure's ${name} failed, and will try again.`, cause)),
+    Effect.retry(backoff),
+    Effect.forever,
+    Effect.interruptible,
+    Effect.forkScoped,
+    Effect.asVoid
+  )
+
+/** Wakes one waiting fiber. Any number of rings while it is busy count as one. */
+export class Bell {
+  private rung = false
+  private waiter: (() => void) | undefined
+
+  readonly ring = (): void => {
+    this.rung = true
+    const waiter = this.waiter
+    this.waiter = undefined
+    waiter?.()
+  }
+
+  readonly wait: Effect.Effect<void> = Effect.async<void>((resume) => {
+    const wake = (): void => resume(Effect.sync(() => void (this.rung = false)))
+    if (this.rung) wake()
+    else this.waiter = wake
+  })
+}
+
+/** Wakes one waiting fiber at the earliest of the times that it has been set to. */
+export class Alarm {
+  private time = Infinity
+  private readonly moved = new Bell()
+
+  constructor(private readonly clock: Clock.Clock) {}
+
+  set(time: number): void {
+    if (time >= this.time) return
+    this.time = time
+    this.moved.ring()
+  }
+
+  readonly wait: Effect.Effect<void> = Effect.gen(this, function*() {
+    while (nowOn(this.clock) < this.time) {
+      yield* Effect.raceFirst(this.moved.wait, Effect.suspend(() => sleepUntil(this.clock, this.time)))
+    }
+    this.time = Infinity
+  })
+}
+
+/** Tries for as long as the storage is away. A run has nothing better to do than to wait for it. */
+export const untilAvailable = <A, E, R>(effect: Effect.Effect<A, E, R>, clock: Clock.Clock): Effect.Effect<A, E, R> => {
+  const isPassing = (error: E): boolean => error instanceof StorageError && error.reason !== "rejected"
+  return Effect.catchIf(
+    effect,
+    isPassing,
+    () => Effect.withClock(Effect.retry(effect, { schedule: backoff, while: isPassing }), clock)
+  )
+}

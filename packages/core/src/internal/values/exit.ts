@@ -1,0 +1,113 @@
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import { InvalidValue, type Issue } from "../../Errors.ts"
+import type { StorageError } from "../../StorageError.ts"
+import { engineFailure, type Outcome } from "../state/outcome.ts"
+import { isPerdureError, revive } from "../util/refusal.ts"
+import { adviceOn, advise } from "./advice.ts"
+import { type Codec, describeIssues } from "./schema.ts"
+import type { ReadError, Subject, Values, WriteError } from "./values.ts"
+
+/** The schemas of a task, step or token. */
+export interface Codecs {
+  readonly success?: Codec | undefined
+  readonly error?: Codec | undefined
+}
+
+export type AnyExit = Exit.Exit<unknown, unknown>
+
+const misfit = (subject: Subject) => (issues: ReadonlyArray<Issue>): InvalidValue =>
+  new InvalidValue({ message: `The schema refuses ${subject()}: ${describeIssues(issues)}` })
+
+/** The one error that stands for a cause: its first failure, or else its first defect. */
+export const principal = (cause: Cause.Cause<unknown>): { readonly error: unknown; readonly isDefect: boolean } => {
+  const failure = Cause.failureOption(cause)
+  if (Option.isSome(failure)) return { error: failure.value, isDefect: false }
+  const error = Option.getOrElse(Cause.dieOption(cause), () => new Error("The effect interrupted itself."))
+  return { error, isDefect: true }
+}
+
+const encodeSuccess = (
+  values: Values,
+  value: unknown,
+  codec: Codec | undefined,
+  subject: Subject
+): Effect.Effect<Outcome, WriteError> => {
+  if (!codec) return Effect.map(values.write(value, subject), (value) => ({ type: "success", value }))
+  return Effect.mapError(codec.encode(value), misfit(subject)).pipe(
+    Effect.flatMap((encoded) => values.write(encoded, subject)),
+    Effect.map((value) => ({ type: "success", value, form: "schema" }))
+  )
+}
+
+/** An error that its schema does not cover is stored as it is, since a run can fail in ways that it did not declare. */
+const encodeFailure = (
+  values: Values,
+  cause: Cause.Cause<unknown>,
+  codec: Codec | undefined,
+  subject: Subject
+): Effect.Effect<Outcome, WriteError> =>
+  Effect.gen(function*() {
+    const { error, isDefect } = principal(cause)
+    const encoded = codec && !isDefect ? yield* Effect.option(codec.encode(error)) : Option.none()
+    return {
+      type: isDefect ? "defect" : "failure",
+      value: yield* values.write(Option.getOrElse(encoded, () => error), subject),
+      form: Option.isSome(encoded) ? "schema" : isPerdureError(error) ? "perdure" : undefined,
+      advice: adviceOn(error, isDefect)
+    }
+  })
+
+export const encodeExit = (
+  values: Values,
+  exit: AnyExit,
+  codecs: Codecs,
+  subject: Subject
+): Effect.Effect<Outcome, WriteError> =>
+  Exit.isSuccess(exit)
+    ? encodeSuccess(values, exit.value, codecs.success, subject)
+    : encodeFailure(values, exit.cause, codecs.error, subject)
+
+/** As `encodeExit`, but a result that cannot be stored becomes a final defect that says why. */
+export const encodeOrExplain = (
+  values: Values,
+  exit: AnyExit,
+  codecs: Codecs,
+  subject: Subject
+): Effect.Effect<Outcome, StorageError> =>
+  Effect.catchAll(
+    encodeExit(values, exit, codecs, subject),
+    (error) =>
+      error._tag === "StorageError"
+        ? Effect.fail(error)
+        : Effect.succeed<Outcome>({ ...engineFailure(error), type: "defect", advice: "final" })
+  )
+
+/** The value or the error of an outcome. Without its schema, one that was encoded stays encoded. */
+export const decodeValue = (
+  values: Values,
+  outcome: Outcome,
+  codecs: Codecs,
+  subject: Subject
+): Effect.Effect<unknown, ReadError> => {
+  const stored = values.read(outcome.value, subject)
+  if (outcome.form === "perdure") return Effect.map(stored, (error) => revive(error as Error & { _tag: string }))
+  const codec = outcome.type === "success" ? codecs.success : outcome.form === "schema" ? codecs.error : undefined
+  return codec ? Effect.flatMap(stored, (value) => Effect.mapError(codec.decode(value), misfit(subject))) : stored
+}
+
+export const toExit = (outcome: Outcome, value: unknown): AnyExit =>
+  outcome.type === "success" ? Exit.succeed(value) : outcome.type === "failure" ? Exit.fail(value) : Exit.die(value)
+
+export const decodeExit = (
+  values: Values,
+  outcome: Outcome,
+  codecs: Codecs,
+  subject: Subject
+): Effect.Effect<AnyExit, ReadError> =>
+  Effect.map(
+    decodeValue(values, outcome, codecs, subject),
+    (value) => toExit(outcome, outcome.advice === undefined ? value : advise(value, outcome.advice))
+  )

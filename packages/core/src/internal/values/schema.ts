@@ -1,0 +1,52 @@
+import * as Effect from "effect/Effect"
+import * as ParseResult from "effect/ParseResult"
+import type * as Schema from "effect/Schema"
+import type { Issue } from "../../Errors.ts"
+import type { EffectSchema } from "../../Validator.ts"
+
+/** Checks a value, and gives it in its other form. */
+export type Parser = (input: unknown) => Effect.Effect<unknown, ReadonlyArray<Issue>>
+
+/** The two directions of a schema. */
+export interface Codec {
+  readonly encode: Parser
+  readonly decode: Parser
+}
+
+const MAX_ISSUES = 10
+const MAX_MESSAGE = 300
+
+/** `Schema.isSchema` is false for the schemas of `@effect/schema`, which work all the same. */
+export const isEffectSchema = (value: unknown): value is EffectSchema =>
+  typeof (value as { ast?: { _tag?: unknown } } | undefined)?.ast?._tag === "string"
+
+/** Keeps issues small: their messages quote the value, which may be megabytes long. */
+export const issue = (path: ReadonlyArray<PropertyKey>, message: string): Issue => ({
+  path: path.map((key) => typeof key === "number" ? key : String(key)),
+  message: message.length > MAX_MESSAGE ? `${message.slice(0, MAX_MESSAGE)}…` : message
+})
+
+export const describeIssues = (issues: ReadonlyArray<Issue>): string =>
+  issues.slice(0, MAX_ISSUES).map(({ path, message }) => path.length > 0 ? `${path.join(".")}: ${message}` : message)
+    .join("; ")
+
+const toIssues = (failure: ParseResult.ParseIssue): Effect.Effect<never, ReadonlyArray<Issue>> =>
+  Effect.flatMap(
+    ParseResult.ArrayFormatter.formatIssue(failure),
+    (issues) => Effect.fail(issues.slice(0, MAX_ISSUES).map(({ path, message }) => issue(path, message)))
+  )
+
+const toParser = (parse: (input: unknown) => Effect.Effect<unknown, ParseResult.ParseIssue>): Parser => (input) =>
+  Effect.catchAll(Effect.suspend(() => parse(input)), toIssues)
+
+const codecs = new WeakMap<object, Codec>()
+
+export const codecOf = (schema: EffectSchema): Codec => {
+  let codec = codecs.get(schema)
+  if (!codec) {
+    const typed = schema as Schema.Schema<unknown>
+    codec = { encode: toParser(ParseResult.encodeUnknown(typed)), decode: toParser(ParseResult.decodeUnknown(typed)) }
+    codecs.set(schema, codec)
+  }
+  return codec
+}
