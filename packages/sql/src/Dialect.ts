@@ -18,15 +18,23 @@ export interface Lookup {
   readonly lock?: "wait" | "fail" | "skip" | undefined
 }
 
+/** A column, and how to get its value from a row. */
+export interface Field<Row> {
+  readonly name: string
+  readonly type: Column[1]
+  readonly of: (row: Row) => Exclude<Value, null> | undefined
+}
+
 /** One kind of change to many rows of a table. There is at least one row. */
-export interface Write {
+export interface Write<Row = unknown> {
   /** `add` inserts the rows that are missing. `put` also replaces the others. */
   readonly action: "insert" | "add" | "put" | "update" | "delete"
   readonly table: string
-  /** The columns that find a row. Their values come first in each of `rows`. */
-  readonly key: ReadonlyArray<Column>
-  readonly columns: ReadonlyArray<Column>
-  readonly rows: ReadonlyArray<ReadonlyArray<Value>>
+  /** The columns that find a row. */
+  readonly key: ReadonlyArray<Field<Row>>
+  /** The other columns to set. */
+  readonly fields: ReadonlyArray<Field<Row>>
+  readonly rows: ReadonlyArray<Row>
 }
 
 /** The SQL that differs between databases. Tables and indexes are given by their bare names, such as `runs`. */
@@ -39,7 +47,7 @@ export interface Dialect {
   readonly types: Readonly<Record<Column[1], string>>
   /** What follows the columns in `CREATE TABLE`. Rows of a `churning` table are updated or deleted soon and often. */
   tableOptions(usage: "churning" | "settled" | "keysOnly"): string
-  /** What follows `id` wherever an index other than the primary key is defined by it, searched by it or sorted by it. */
+  /** What follows `id` wherever an index other than the primary key is defined, searched or sorted by it. */
   readonly listedId: string
   /** Gives the bare names of the tables that exist, ours among them. */
   readonly existingTables: Statement
@@ -55,6 +63,9 @@ export interface Dialect {
   readonly limitsByRow: boolean
   /** Takes locks by name, in order, until the transaction ends. Absent where one transaction writes at a time. */
   readonly exclude?: ((names: ReadonlyArray<string>) => Statement) | undefined
-  /** The statements that make these changes, no two of which touch the same row. */
-  write(writes: ReadonlyArray<Write>): ReadonlyArray<Statement>
+  /**
+   * The statements that make these changes, no two of which touch the same row. Each is run before the next is asked
+   * for, so that the text of a large batch need never be in memory all at once.
+   */
+  write(writes: ReadonlyArray<Write>): Iterable<Statement>
 }

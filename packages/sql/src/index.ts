@@ -4,7 +4,7 @@
  *
  * @module
  */
-export type { Column, Dialect, Lookup, Value, Write } from "./Dialect.ts"
+export type { Column, Dialect, Field, Lookup, Value, Write } from "./Dialect.ts"
 export { allHints, type Driver, type Hosting, type Row, type Session } from "./Driver.ts"
 export * as RealTime from "./RealTime.ts"
 export * as SqlStorage from "./SqlStorage.ts"

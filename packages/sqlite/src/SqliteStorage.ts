@@ -16,8 +16,8 @@ export interface ClientOptions {
   /** Begins the name of every table and index: letters, digits and underscores. The default is `"perdure_"`. */
   readonly prefix?: string | undefined
   /**
-   * With `"full"`, the default, a commit survives a power cut. With `"normal"` it survives a crash of the process, but a
-   * power cut can undo the last few, and their steps then run again.
+   * With `"full"`, the default, a commit survives a power cut. With `"normal"` it survives a crash of the process,
+   * but a power cut can undo the last few, and their steps then run again.
    */
   readonly synchronous?: "full" | "normal" | undefined
   /**
@@ -25,7 +25,7 @@ export interface ClientOptions {
    * not even the file, and fails unless the tables are there and current.
    */
   readonly migrate?: boolean | undefined
-  /** How often to look for the writes of other processes. The default is 50 milliseconds. */
+  /** How often to look for other processes' commits while the file is changing. The default is 50 milliseconds. */
   readonly pollInterval?: Duration.DurationInput | undefined
   /** How long one operation waits for another process's lock, without blocking this one. The default is 5 seconds. */
   readonly busyTimeout?: Duration.DurationInput | undefined

@@ -3,8 +3,8 @@ import { type Column, Statement, type Value } from "perdure/sql"
 const oids = { text: 25, bigint: 20 }
 
 /**
- * One column of some rows, as an array parameter in PostgreSQL's binary form, which `pg` uses for any Buffer. In the text
- * form every quote of every document would be escaped here and unescaped there.
+ * One column of some rows, as an array parameter in PostgreSQL's binary form, which `pg` uses for any Buffer. In the
+ * text form every quote of every document would be escaped here and unescaped there.
  */
 export const arrayOf = (kind: Column[1], values: ReadonlyArray<Value>): Statement.Statement => {
   const type = kind === "integer" ? "bigint" : "text"

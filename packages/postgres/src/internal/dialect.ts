@@ -1,4 +1,4 @@
-import { type Dialect, Statement, type Write } from "perdure/sql"
+import { type Column, type Dialect, Statement, type Value, type Write } from "perdure/sql"
 import { arrayOf } from "./arrays.ts"
 
 const { join, param, sql } = Statement
@@ -14,16 +14,21 @@ const locks = { wait: "FOR UPDATE", fail: "FOR UPDATE NOWAIT", skip: "FOR UPDATE
  * which would lock the table.
  */
 const churning = `WITH (fillfactor = 70, autovacuum_vacuum_scale_factor = 0.01, autovacuum_vacuum_threshold = 1000,
-  vacuum_index_cleanup = on, vacuum_truncate = false)`
+  autovacuum_vacuum_insert_scale_factor = 0.02, vacuum_index_cleanup = on, vacuum_truncate = false)`
 
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`
 
-const names = (columns: Write["columns"]): Array<string> => columns.map(([name]) => name)
+const names = (fields: Write["fields"]): Array<string> => fields.map(({ name }) => name)
 
-const rows: Dialect["rows"] = (columns, values) => {
-  const arrays = columns.map(([, type], at) => arrayOf(type, values.map((row) => row[at]!)))
-  return sql`unnest(${join(arrays, ", ")}) AS q (${names(columns).join(", ")})`
-}
+/** `values` has one list for each column. */
+const unnest = (
+  columns: ReadonlyArray<Column>,
+  values: ReadonlyArray<ReadonlyArray<Value>>
+): Statement.Statement => sql`unnest(${join(columns.map(([, type], at) => arrayOf(type, values[at]!)), ", ")})
+    AS q (${columns.map(([name]) => name).join(", ")})`
+
+const rows: Dialect["rows"] = (columns, values) =>
+  unnest(columns, columns.map((_, at) => values.map((row) => row[at]!)))
 
 export const makeDialect = (schema: string): Dialect => {
   const table = (name: string): string => `${quote(schema)}.${name}`
@@ -48,17 +53,24 @@ export const makeDialect = (schema: string): Dialect => {
     limitsByRow: true,
     exclude: (wanted) => sql`SELECT pg_advisory_xact_lock(hashtextextended(q.name, 0))
         FROM ${rows([["name", "text"]], wanted.map((name) => [`perdure ${quote(schema)} ${name}`]))}`,
-    write: (writes) =>
-      pack(writes).map((batch) => {
-        const parts = batch.map((write, at) => sql`w${String(at)} AS (${change(table(write.table), write)})`)
-        return sql`WITH ${join(parts, ", ")} SELECT`
-      })
+    *write(writes) {
+      for (const batch of pack(writes)) {
+        const parts = batch.map((part, at) => sql`w${String(at)} AS (${change(table(part.write.table), part)})`)
+        yield sql`WITH ${join(parts, ", ")} SELECT`
+      }
+    }
   }
 }
 
-const change = (table: string, write: Write): Statement.Statement => {
-  const [key, columns] = [names(write.key), names(write.columns)]
-  const source = rows([...write.key, ...write.columns], write.rows)
+/** Some rows of a write, as one list of values for each of its key columns and other fields. */
+interface Part {
+  readonly write: Write
+  readonly values: ReadonlyArray<Array<Value>>
+}
+
+const change = (table: string, { values, write }: Part): Statement.Statement => {
+  const [key, columns] = [names(write.key), names(write.fields)]
+  const source = unnest([...write.key, ...write.fields].map(({ name, type }) => [name, type]), values)
   const insert = sql`INSERT INTO ${table} (${[...key, ...columns].join(", ")}) SELECT * FROM ${source}`
   const assign = (from: string): string => columns.map((name) => `${name} = ${from}.${name}`).join(", ")
   // With a plain "=" the planner could walk a table that it takes to be tiny. This way it can only probe the key.
@@ -78,21 +90,30 @@ const change = (table: string, write: Write): Statement.Statement => {
 }
 
 /** Puts writes together in as few statements as their size allows, which is nearly always one. */
-const pack = (writes: ReadonlyArray<Write>): Array<Array<Write>> => {
-  const batches: Array<Array<Write>> = writes.length > 0 ? [[]] : []
+function* pack(writes: ReadonlyArray<Write>): Iterable<Array<Part>> {
+  let batch: Array<Part> = []
   let size = 0
   for (const write of writes) {
-    let start = 0
-    write.rows.forEach((row, at) => {
-      if (size > charactersPerStatement) {
-        if (at > start) batches.at(-1)!.push({ ...write, rows: write.rows.slice(start, at) })
-        batches.push([])
-        start = at
-        size = 0
-      }
-      for (const value of row) if (typeof value === "string") size += value.length
-    })
-    batches.at(-1)!.push({ ...write, rows: write.rows.slice(start) })
+    const fields = [...write.key, ...write.fields]
+    for (const row of write.rows) {
+      if (batch.at(-1)?.write !== write) batch.push({ write, values: fields.map(() => []) })
+      size += append(batch.at(-1)!, fields, row)
+      if (size < charactersPerStatement) continue
+      yield batch
+      batch = []
+      size = 0
+    }
   }
-  return batches
+  if (batch.length > 0) yield batch
+}
+
+/** Adds a row to a part, and says how many characters that was. */
+const append = ({ values }: Part, fields: Write["fields"], row: unknown): number => {
+  let size = 0
+  for (let at = 0; at < fields.length; at++) {
+    const value = fields[at]!.of(row) ?? null
+    values[at]!.push(value)
+    if (typeof value === "string") size += value.length
+  }
+  return size
 }

@@ -54,6 +54,8 @@ const judge = (error: unknown, code: string, detail: string): Verdict => {
     }
     return known.find(([pattern]) => pattern.test(code))?.[1] ?? ["rejected", ""]
   }
+  if (error instanceof URIError) return ["rejected", "Write a % in the URL as %25."]
+  if (code === "ENOENT" && /\bopen\b/.test(detail)) return ["rejected", "Check the paths of the TLS files in the URL."]
   if (/SASL|password|SSL|certificate/i.test(detail)) return ["rejected", "Check the password and the TLS settings."]
   // What is neither the server's word nor a mistake in a call comes from the network.
   return error instanceof TypeError || error instanceof RangeError ? ["rejected", ""] : unreachable

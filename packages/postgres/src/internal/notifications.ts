@@ -23,9 +23,9 @@ export const notification = (schema: string, sender: string, hints: Iterable<Sto
   sql`SELECT pg_notify(${param(channelOf(schema))}, ${param([sender, ...hints].join(" "))})`
 
 /**
- * Sends hints after their commit, because a NOTIFY inside it would hold a lock of the whole server during the fsync. The
- * first goes at once, and those that come meanwhile go together. What is left goes when the scope closes, so that a
- * script that triggers a run and exits still wakes the workers.
+ * Sends hints after their commit, because a NOTIFY inside it would hold a lock of the whole server during the fsync.
+ * The first goes at once, and those that come meanwhile go together. What is left goes when the scope closes, so that
+ * a script that triggers a run and exits still wakes the workers.
  */
 export const makeSender = (
   send: (hints: ReadonlyArray<Storage.Hint>) => Storage.Operation<unknown>

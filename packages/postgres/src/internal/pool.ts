@@ -44,8 +44,8 @@ export const openPool = (
   })
 
 /**
- * Lends a connection from a pool. The client loses a connection that arrives after its `reserve` was interrupted, so that
- * runs on by itself, and a scope that has closed by then gives the connection straight back.
+ * Lends a connection from a pool. The client loses a connection that arrives after its `reserve` was interrupted, so
+ * that runs on by itself, and a scope that has closed by then gives the connection straight back.
  */
 export const withConnection = <A, E, R>(
   client: SqlClient.SqlClient,

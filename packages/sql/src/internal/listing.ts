@@ -20,6 +20,9 @@ interface Listing {
   readonly conditions: Conditions
 }
 
+/** The columns that two of the indexes of runs have before the id. */
+const group = ["status", "queue", "task"] as const
+
 export const runs = (dialect: Dialect, query: Storage.RunQuery): Query<Array<Storage.RunRow>> => {
   const { holder, ids, parentIds, queue, statuses, tag, tasks, updatedSince, version } = query
   const listing: Listing = {
@@ -42,9 +45,9 @@ export const runs = (dialect: Dialect, query: Storage.RunQuery): Query<Array<Sto
     if (parentIds) return byValues(listing, "runs_by_parent", "parent_id", parentIds)
     if (tag !== undefined) return byTag(listing, tag)
     if (holder !== undefined) return byValues(listing, "runs_by_holder", "holder", [holder])
-    if (version !== undefined) return byGroups(listing, "runs_by_version", ["version", "status"], [version])
+    if (version !== undefined) return byGroups(listing, "runs_by_version", ["version", ...group], [version])
     if (!statuses && !tasks && queue === undefined) return byPrimaryKey(listing)
-    return byGroups(listing, "runs_by_status", ["status", "queue", "task"], statuses)
+    return byGroups(listing, "runs_by_status", group, statuses)
   }
   return inOrder(query, plan())
 }

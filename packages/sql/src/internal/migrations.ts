@@ -5,7 +5,7 @@ export const tableNames = ["format", "runs", "tokens", "records", "waitpoints", 
 
 /** The statements that lead to each format from the one before. A released migration is never edited: add another. */
 export const migrations: ReadonlyArray<(dialect: Dialect) => ReadonlyArray<string>> = [
-  (dialect) => {
+  (dialect: Dialect): ReadonlyArray<string> => {
     const { document, integer, text } = dialect.types
     const id = `id ${dialect.listedId}`
     const table = (name: string, usage: Parameters<Dialect["tableOptions"]>[0], columns: string): string =>
@@ -28,7 +28,7 @@ export const migrations: ReadonlyArray<(dialect: Dialect) => ReadonlyArray<strin
       index("runs_by_lane", "runs", `lane, key, rank, ${id}`, "lane"),
       index("runs_by_holder", "runs", `holder, ${id}`, "holder"),
       index("runs_by_parent", "runs", `parent_id, ${id}`, "parent_id"),
-      index("runs_by_version", "runs", `version, status, ${id}`, "version"),
+      index("runs_by_version", "runs", `version, status, queue, task, ${id}`, "version"),
       index("runs_by_due", "runs", "due_at", "due_at"),
 
       table(
@@ -42,7 +42,8 @@ export const migrations: ReadonlyArray<(dialect: Dialect) => ReadonlyArray<strin
       table(
         "records",
         "churning",
-        `kind ${text} NOT NULL, id ${text} NOT NULL, due_at ${integer}, doc ${document} NOT NULL, PRIMARY KEY (kind, id)`
+        `kind ${text} NOT NULL, id ${text} NOT NULL, due_at ${integer}, doc ${document} NOT NULL,
+        PRIMARY KEY (kind, id)`
       ),
       index("records_by_due", "records", "due_at", "due_at"),
 

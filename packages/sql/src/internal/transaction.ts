@@ -48,12 +48,15 @@ const write = (
   send: Send,
   changes: Storage.Changes,
   locked: ReadonlyMap<string, Storage.RunRow>
-): Storage.Operation<void> =>
-  Effect.flatMap(
+): Storage.Operation<void> => {
+  const statements = dialect.write(writesOf(changes, locked))[Symbol.iterator]()
+  const rest: Storage.Operation<void> = Effect.flatMap(
     Effect.try({
-      try: () => dialect.write(writesOf(changes, locked)),
+      try: () => statements.next(),
       catch: (cause) =>
         new StorageError({ reason: "rejected", message: `A row cannot be stored as JSON: ${String(cause)}`, cause })
     }),
-    (statements) => Effect.forEach(statements, send, { discard: true })
+    (next) => next.done ? Effect.void : Effect.zipRight(send(next.value), rest)
   )
+  return rest
+}

@@ -1,122 +1,100 @@
 import type { Storage } from "perdure"
-import type { Column, Value, Write } from "../Dialect.ts"
+import type { Field, Write } from "../Dialect.ts"
 import { encodeBlob } from "./blobText.ts"
 import { byRecordKey } from "./query.ts"
 
-/** Some columns of a table, and how to get their values from a row, key first. */
-interface Shape<Row> extends Pick<Write, "table" | "key" | "columns"> {
-  readonly values: (row: Row) => ReadonlyArray<Value>
-}
+/** Some columns of a table. */
+type Shape<Row> = Pick<Write<Row>, "table" | "key" | "fields">
 
-const text = (...names: Array<string>): Array<Column> => names.map((name) => [name, "text"])
-const integer = (...names: Array<string>): Array<Column> => names.map((name) => [name, "integer"])
-const doc: Column = ["doc", "document"]
+const text = <Row>(name: string, of: (row: Row) => string | undefined): Field<Row> => ({ name, type: "text", of })
+const integer = <Row>(name: string, of: (row: Row) => number | undefined): Field<Row> => ({ name, type: "integer", of })
 
-/** A run whose indexed fields are as they were. SQLite rewrites the indexes of every column that an update names. */
-const touchedRun: Shape<Storage.RunRow> = {
+const id = text<{ readonly id: string }>("id", (row) => row.id)
+const status = text<{ readonly status: string }>("status", (row) => row.status)
+const runId = text<{ readonly runId: string }>("run_id", (row) => row.runId)
+const dueAt = integer<{ readonly dueAt?: number | undefined }>("due_at", (row) => row.dueAt)
+const doc: Field<unknown> = { name: "doc", type: "document", of: (row) => JSON.stringify(row) }
+
+const runWith = (fields: ReadonlyArray<Field<Storage.RunRow>>): Shape<Storage.RunRow> => ({
   table: "runs",
-  key: text("id"),
-  columns: [...integer("updated_at"), doc],
-  values: (run) => [run.id, run.updatedAt, JSON.stringify(run)]
+  key: [id],
+  fields
+})
+
+// An update names no more columns than it must, because SQLite rewrites the indexes of all that it names.
+const touchedRun = runWith([integer("updated_at", (run) => run.updatedAt), doc])
+const advancedRun = runWith([
+  ...touchedRun.fields,
+  status,
+  text("lane", (run) => run.lane),
+  text("holder", (run) => run.holder),
+  dueAt
+])
+const movedRun = runWith([
+  ...advancedRun.fields,
+  text("queue", (run) => run.queue),
+  text("key", (run) => run.key),
+  text("version", (run) => run.version),
+  integer("rank", (run) => run.rank)
+])
+const newRun = runWith([...movedRun.fields, text("task", (run) => run.task), text("parent_id", (run) => run.parentId)])
+
+const updateFor = (old: Storage.RunRow | undefined, run: Storage.RunRow): Shape<Storage.RunRow> => {
+  if (!old || old.queue !== run.queue || old.key !== run.key || old.version !== run.version || old.rank !== run.rank) {
+    return movedRun
+  }
+  return old.status === run.status && old.lane === run.lane && old.holder === run.holder && old.dueAt === run.dueAt
+    ? touchedRun
+    : advancedRun
 }
 
-const movedRun: Shape<Storage.RunRow> = {
-  ...touchedRun,
-  columns: [
-    ...touchedRun.columns,
-    ...text("queue", "key", "status", "version", "lane", "holder"),
-    ...integer("rank", "due_at")
-  ],
-  values: (run) => [
-    run.id,
-    run.updatedAt,
-    JSON.stringify(run),
-    run.queue,
-    run.key,
-    run.status,
-    run.version ?? null,
-    run.lane ?? null,
-    run.holder ?? null,
-    run.rank,
-    run.dueAt ?? null
-  ]
-}
+const token: Shape<Storage.TokenRow> = { table: "tokens", key: [id], fields: [status, dueAt, doc] }
 
-const newRun: Shape<Storage.RunRow> = {
-  ...movedRun,
-  columns: [...movedRun.columns, ...text("task", "parent_id")],
-  values: (run) => [...movedRun.values(run), run.task, run.parentId ?? null]
-}
+const recordKey: Shape<Storage.RecordKey> = { table: "records", key: [text("kind", (row) => row.kind), id], fields: [] }
 
-const token: Shape<Storage.TokenRow> = {
-  table: "tokens",
-  key: text("id"),
-  columns: [...text("status"), ...integer("due_at"), doc],
-  values: (row) => [row.id, row.status, row.dueAt ?? null, JSON.stringify(row)]
-}
-
-const record: Shape<Storage.RecordRow> = {
-  table: "records",
-  key: text("kind", "id"),
-  columns: [...integer("due_at"), doc],
-  values: (row) => [row.kind, row.id, row.dueAt ?? null, JSON.stringify(row)]
-}
-
-const recordKey: Shape<Storage.RecordKey> = { ...record, columns: [], values: (key) => [key.kind, key.id] }
+const record: Shape<Storage.RecordRow> = { ...recordKey, fields: [dueAt, doc] }
 
 const waitpoint: Shape<Storage.WaitpointRow> = {
   table: "waitpoints",
-  key: text("id"),
-  columns: [...text("run_id", "target"), ...integer("due_at"), doc],
-  values: (row) => [row.id, row.runId, row.target ?? null, row.dueAt ?? null, JSON.stringify(row)]
+  key: [id],
+  fields: [runId, text("target", (row) => row.target), dueAt, doc]
 }
 
 const entry: Shape<Storage.EntryRow> = {
   table: "entries",
-  key: [...text("run_id"), ...integer("seq")],
-  columns: [...text("type"), doc],
-  values: (row) => [row.runId, row.seq, row.type, JSON.stringify(row)]
+  key: [runId, integer("seq", (row) => row.seq)],
+  fields: [text("type", (row) => row.type), doc]
 }
 
 const blob: Shape<Storage.BlobRow> = {
   table: "blobs",
-  key: text("owner", "name"),
-  columns: [["content", "document"]],
-  values: (row) => [row.owner, row.name, encodeBlob(row.text)]
+  key: [text("owner", (row) => row.owner), text("name", (row) => row.name)],
+  fields: [{ name: "content", type: "document", of: (row) => encodeBlob(row.text) }]
 }
 
-const tag: Shape<Storage.TagRow> = {
-  table: "tags",
-  key: text("tag", "id"),
-  columns: [],
-  values: (row) => [row.tag, row.id]
-}
+const tag: Shape<Storage.TagRow> = { table: "tags", key: [text("tag", (row) => row.tag), id], fields: [] }
 
 const by = (table: string, column: string): Shape<string> => ({
   table,
-  key: text(column),
-  columns: [],
-  values: (value) => [value]
+  key: [text(column, (name) => name)],
+  fields: []
 })
-
-const staysPut = (old: Storage.RunRow | undefined, run: Storage.RunRow): boolean =>
-  old !== undefined && old.status === run.status && old.lane === run.lane && old.holder === run.holder &&
-  old.dueAt === run.dueAt && old.rank === run.rank && old.queue === run.queue && old.key === run.key &&
-  old.version === run.version
 
 /** The writes that make these changes. `locked` has the runs as the transaction read them. */
 export const writesOf = (changes: Storage.Changes, locked: ReadonlyMap<string, Storage.RunRow>): Array<Write> => {
   const { blobs, entries, purged, records, runs, tags, tokens, waitpoints } = changes
   const writes: Array<Write> = []
-  const add = <Row>(action: Write["action"], { columns, key, table, values }: Shape<Row>, rows: ReadonlyArray<Row>) => {
-    if (rows.length > 0) writes.push({ action, table, key, columns, rows: rows.map(values) })
+  const add = <Row>(action: Write["action"], shape: Shape<Row>, rows: ReadonlyArray<Row>): void => {
+    if (rows.length > 0) writes.push({ action, ...shape, rows } as Write)
   }
   // An insert waits for another of the same name, so two transactions that name records in one order cannot deadlock.
   add("insert", record, records.inserted.toSorted(byRecordKey))
   add("put", record, records.put.toSorted(byRecordKey))
   add("delete", recordKey, records.deleted.toSorted(byRecordKey))
-  add("update", touchedRun, runs.updated.filter((run) => staysPut(locked.get(run.id), run)))
-  add("update", movedRun, runs.updated.filter((run) => !staysPut(locked.get(run.id), run)))
+  const updates = runs.updated.map((run) => updateFor(locked.get(run.id), run))
+  for (const shape of [touchedRun, advancedRun, movedRun]) {
+    add("update", shape, runs.updated.filter((_, at) => updates[at] === shape))
+  }
   add("insert", newRun, runs.inserted)
   add("update", token, tokens.updated)
   add("insert", token, tokens.inserted)

@@ -11,8 +11,10 @@ const chunkSizes = [64, 16, 4, 1]
 /** The prefix has been checked to need no escaping. */
 export const makeDialect = (prefix: string): Dialect => {
   const named = (name: string): string => `"${prefix}${name}"`
-  const scan = (table: string, index: string | undefined): string =>
-    `${named(table)} AS r${index ? ` INDEXED BY ${named(index)}` : ""}`
+  // Naming the index keeps claims and writes on it, should the application run ANALYZE while the tables are small.
+  const indexed = (table: string, index?: string): string =>
+    `INDEXED BY ${index ? named(index) : `"sqlite_autoindex_${prefix}${table}_1"`}`
+  const scan = (table: string, index?: string): string => `${named(table)} AS r ${indexed(table, index)}`
   const rows: Dialect["rows"] = (columns, values) => {
     const [select, json] = columns.length === 1
       ? [`value AS ${columns[0]![0]}`, values.map((row) => row[0])]
@@ -30,31 +32,43 @@ export const makeDialect = (prefix: string): Dialect => {
     scan,
     rows,
     oneOf: (column, values) => sql`${column} IN (SELECT value FROM json_each(${param(JSON.stringify(values))}))`,
-    // CROSS JOIN fixes the order of the loops. There is no LATERAL, but a subquery in ON can see the row on the left.
-    lookup: ({ first, index, table, where }) =>
-      first
-        ? sql`CROSS JOIN ${named(table)} AS r ON r.rowid ${first.limit === "1" ? "=" : "IN"}
-          (SELECT r.rowid FROM ${scan(table, index)} WHERE ${where} ORDER BY ${first.order} LIMIT ${first.limit})`
-        : sql`CROSS JOIN ${scan(table, index)} ON ${where}`,
+    // CROSS JOIN fixes the order of the loops. There is no LATERAL, but a subquery can see the row on its left.
+    lookup: ({ first, index, table, where }) => {
+      if (!first) return sql`CROSS JOIN ${scan(table, index)} ON ${where}`
+      const found = sql`(SELECT r.rowid AS n FROM ${scan(table, index)}
+        WHERE ${where} ORDER BY ${first.order} LIMIT ${first.limit})`
+      return first.limit === "1"
+        ? sql`CROSS JOIN ${named(table)} AS r ON r.rowid = ${found}`
+        : sql`CROSS JOIN json_each((SELECT json_group_array(n) FROM ${found})) AS listed
+          CROSS JOIN ${named(table)} AS r ON r.rowid = listed.value`
+    },
     limitsByRow: false,
-    write: (writes) =>
-      writes.flatMap((write) =>
-        write.action === "delete"
-          ? sql`DELETE FROM ${named(write.table)}
-            WHERE (${names(write.key).join(", ")}) IN (SELECT * FROM ${rows(write.key, write.rows)})`
-          : inChunks(write, (values) => change(named(write.table), write, values))
-      )
+    *write(writes) {
+      for (const write of writes) {
+        const [table, key] = [named(write.table), write.key]
+        if (write.action !== "delete") {
+          yield* inChunks(write, (values) => change(table, indexed(write.table), write, values))
+        } else {
+          const keys = rows(
+            key.map(({ name, type }) => [name, type]),
+            write.rows.map((row) => key.map(({ of }) => of(row)!))
+          )
+          yield sql`DELETE FROM ${table} ${indexed(write.table)}
+            WHERE (${names(key).join(", ")}) IN (SELECT * FROM ${keys})`
+        }
+      }
+    }
   }
 }
 
-const names = (columns: Write["columns"]): Array<string> => columns.map(([name]) => name)
+const names = (fields: Write["fields"]): Array<string> => fields.map(({ name }) => name)
 
 /** `OR FAIL` spares SQLite a journal for each statement. A failure rolls back the whole transaction anyway. */
-const change = (table: string, write: Write, values: string): string => {
-  const [key, columns] = [names(write.key), names(write.columns)]
+const change = (table: string, indexed: string, write: Write, values: string): string => {
+  const [key, columns] = [names(write.key), names(write.fields)]
   if (write.action === "update") {
     const pairs = [...key, ...columns].map((name, at) => `${name} = v.column${at + 1}`)
-    return `UPDATE OR FAIL ${table} SET ${pairs.slice(key.length).join(", ")}
+    return `UPDATE OR FAIL ${table} ${indexed} SET ${pairs.slice(key.length).join(", ")}
       FROM (VALUES ${values}) AS v WHERE ${pairs.slice(0, key.length).join(" AND ")}`
   }
   const insert = `INSERT OR FAIL INTO ${table} (${[...key, ...columns].join(", ")}) VALUES ${values}`
@@ -63,18 +77,21 @@ const change = (table: string, write: Write, values: string): string => {
   return `${insert} ON CONFLICT DO UPDATE SET ${columns.map((name) => `${name} = excluded.${name}`).join(", ")}`
 }
 
-const inChunks = ({ columns, key, rows }: Write, text: (values: string) => string): Array<Statement.Statement> => {
-  const tuple = `(?${",?".repeat(key.length + columns.length - 1)})`
-  const statements: Array<Statement.Statement> = []
+function* inChunks({ fields, key, rows }: Write, text: (values: string) => string): Iterable<Statement.Statement> {
+  const all = [...key, ...fields]
+  const tuple = `(${all.map(() => "?").join(",")})`
   let at = 0
   for (const size of chunkSizes) {
     if (rows.length - at < size) continue
     const statement = text(tuple + `,${tuple}`.repeat(size - 1))
-    while (rows.length - at >= size) {
-      const params: Array<unknown> = []
-      for (const end = at + size; at < end; at++) params.push(...rows[at]!)
-      statements.push({ text: statement, params })
+    for (; rows.length - at >= size; at += size) {
+      yield { text: statement, params: valuesOf(all, rows.slice(at, at + size)) }
     }
   }
-  return statements
+}
+
+const valuesOf = (fields: Write["fields"], rows: Write["rows"]): Array<unknown> => {
+  const values: Array<unknown> = []
+  for (const row of rows) for (const field of fields) values.push(field.of(row) ?? null)
+  return values
 }

@@ -2,9 +2,10 @@ import type * as SqlClient from "@effect/sql/SqlClient"
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
 import type { Storage, StorageError } from "perdure"
-import { allHints, type Driver, type Hosting, RealTime, SqlStorage } from "perdure/sql"
+import { type Driver, type Hosting, SqlStorage } from "perdure/sql"
 import { makeDialect } from "./dialect.ts"
 import { translate } from "./errors.ts"
+import { poll } from "./polling.ts"
 import { type SqliteSession, whileBusy } from "./session.ts"
 
 export interface Settings {
@@ -24,7 +25,7 @@ export interface Database {
 
 type Deliver = (hints: ReadonlyArray<Storage.Hint>) => void
 
-/** Who listens through each client. `data_version` does not show a connection its own writes, so they tell each other. */
+/** Who listens through each client. `data_version` hides a connection's own writes, so they tell each other. */
 const watchers = new WeakMap<SqlClient.SqlClient, Set<{ readonly driver: Driver; readonly deliver: Deliver }>>()
 
 /** Without this turn a committer would never let I/O or timers in, and its batches would hold one command each. */
@@ -57,15 +58,10 @@ export const makeDriver = (database: Database, { busyTimeout, pollInterval, pref
       (before) => Effect.ignore(session.pragma(`busy_timeout = ${Number(before)}`))
     )
 
-  const poll = (deliver: Deliver): Effect.Effect<never> => {
-    // Unknown at first, so the first look also covers what was written while the listener was being set up.
-    let seen: unknown
-    const look = Effect.map(alone(database, session.query({ text: "PRAGMA data_version", params: [] })), ([row]) => {
-      if (row?.[0] !== seen) deliver(allHints)
-      seen = row?.[0]
-    })
-    return RealTime.every(pollInterval, Effect.ignore(look))
-  }
+  const dataVersion = Effect.map(
+    alone(database, session.query({ text: "PRAGMA data_version", params: [] })),
+    ([row]) => row?.[0]
+  )
 
   const release = session.execute("RELEASE perdure")
   const hosting: Hosting = {
@@ -107,10 +103,9 @@ export const makeDriver = (database: Database, { busyTimeout, pollInterval, pref
     broadcast: (hints) => tell(hints, driver),
     watch: (deliver) => {
       const peer = { driver, deliver }
-      const ticks = RealTime.every(1000, Effect.sync(() => deliver(["tick"])))
       return Effect.acquireUseRelease(
         Effect.sync(() => peers.add(peer)),
-        () => shared ? Effect.all([poll(deliver), ticks], { concurrency: 2, discard: true }) : Effect.never,
+        () => shared ? poll(place, pollInterval, dataVersion, deliver) : Effect.never,
         () => Effect.sync(() => peers.delete(peer))
       )
     },

@@ -27,7 +27,7 @@ const codeOf = (error: unknown): string => Predicate.hasProperty(error, "code") 
 export const isBusy = (error: unknown): boolean =>
   error instanceof StorageError && error.reason === "unavailable" && codeOf(error.cause).startsWith("SQLITE_BUSY")
 
-/** Turns the client's failures into ours, and its defects too: it throws when it opens a file or prepares a statement. */
+/** Makes ours of the client's failures, and of its defects: it throws on opening a file or preparing a statement. */
 export const translate = <A, E, R>(place: string, effect: Effect.Effect<A, E, R>): Effect.Effect<A, StorageError, R> =>
   Effect.catchAllCause(effect, (failure) => {
     if (Cause.isInterruptedOnly(failure)) return Effect.failCause(failure as Cause.Cause<never>)

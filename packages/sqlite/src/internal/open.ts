@@ -12,6 +12,7 @@ import type { ClientOptions, Options } from "../SqliteStorage.ts"
 import { alone, type Database, makeDriver, type Settings } from "./driver.ts"
 import { translate } from "./errors.ts"
 import { makeSession, whileBusy } from "./session.ts"
+import { forgetStatistics } from "./statistics.ts"
 
 const refuse = (message: string): Storage.Operation<never> =>
   Effect.fail(new StorageError({ reason: "rejected", message }))
@@ -20,7 +21,8 @@ const readSettings = (options: ClientOptions): Storage.Operation<Settings> => {
   const { busyTimeout = 5000, pollInterval = 50, prefix = "perdure_", synchronous = "full" } = options
   if (!/^(?!sqlite_)[a-z_]\w{0,39}$/i.test(prefix)) {
     return refuse(
-      `prefix must be 1 to 40 letters, digits and underscores, and not begin with a digit or "sqlite_". It is "${prefix}".`
+      `prefix must be 1 to 40 letters, digits and underscores, and not begin with a digit or "sqlite_". ` +
+        `It is "${prefix}".`
     )
   }
   if (synchronous !== "full" && synchronous !== "normal") {
@@ -66,6 +68,7 @@ export const openFile = (options: Options): Effect.Effect<Driver, StorageError, 
     ]
     for (const pragma of pragmas) yield* whileBusy(settings.busyTimeout, session.pragma(pragma))
     if (state === "behind") yield* SqlStorage.migrate(driver)
+    if (options.migrate !== false) yield* forgetStatistics(driver, settings.prefix)
     return driver
   })
 
@@ -90,5 +93,6 @@ export const openClient = (client: SqlClient.SqlClient, options: ClientOptions):
     )
     yield* alone(database, setLevel)
     if (state === "behind") yield* SqlStorage.migrate(driver)
+    if (options.migrate !== false) yield* forgetStatistics(driver, settings.prefix)
     return driver
   })
