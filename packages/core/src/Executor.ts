@@ -11,8 +11,7 @@ import type { RunContext } from "./CurrentRun.ts"
 import type { UsageError } from "./Errors.ts"
 import { ClientTag, withEngine } from "./internal/client/engine.ts"
 import { liveExecutors } from "./internal/client/presence.ts"
-import { makeExecutor } from "./internal/executor/executor.ts"
-import type { Roster } from "./internal/executor/roster.ts"
+import { makeExecutor, type RunningExecutor } from "./internal/executor/executor.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
 import type { Storage } from "./Storage.ts"
 import type { StorageError } from "./StorageError.ts"
@@ -24,7 +23,7 @@ export interface Executor {
   readonly _: unique symbol
 }
 
-const ExecutorTag = Context.GenericTag<Executor, Roster>("perdure/Executor")
+const ExecutorTag = Context.GenericTag<Executor, RunningExecutor>("perdure/Executor")
 
 /** Options of an executor. `retry`, `maxDuration` and `timeout` are for tasks that do not set their own. */
 export interface Options<T extends Task.AnyImplemented = Task.AnyImplemented, R = unknown>
@@ -74,13 +73,18 @@ export const layer = <T extends Task.AnyImplemented = never, R = never>(
 ): Layer.Layer<Client.Client | Executor, StartError, Storage | Task.Requirements<T> | R> =>
   Layer.scopedContext(Effect.map(
     makeExecutor(options),
-    ({ engine, roster }) => Context.add(Context.make(ClientTag, engine), ExecutorTag, roster)
+    (executor) => Context.add(Context.make(ClientTag, executor.engine), ExecutorTag, executor)
   ))
+
+/** Gives this executor more tasks while it is running. They can need no services, since its own are fixed. */
+export const add = <T extends Task.AnyImplemented & { readonly Requirements?: (_: never) => never }>(
+  tasks: ReadonlyArray<T>
+): Effect.Effect<void, StartError, Executor> => Effect.flatMap(ExecutorTag, (executor) => executor.add(tasks))
 
 /** The runs that this executor is executing now. */
 export const executing: Effect.Effect<ReadonlyArray<RunContext>, never, Executor> = Effect.map(
   ExecutorTag,
-  (roster) => roster.contexts()
+  ({ roster }) => roster.contexts()
 )
 
 /** The id of this executor. */

@@ -172,12 +172,13 @@ export interface Declared<in out I, in out P, in out A, in out E, out W extends 
     R7 = never,
     R8 = never,
     RS = never,
-    const M extends Middleware.List = []
+    const M extends Middleware.List = [],
+    T extends AnyImplemented = never
   >(
     options:
-      | Behaviour<I, P, A, E | BuiltInError, R, M, RS> & Hooks.Hooks<P, A, R1, R2, R3, R4, R5, R6, R7, R8>
+      | Behaviour<I, P, A, E | BuiltInError, R, M, RS, T> & Hooks.Hooks<P, A, R1, R2, R3, R4, R5, R6, R7, R8>
       | ((payload: P, context: RunContext) => Effect.Effect<A, E | BuiltInError, R>)
-  ): Implemented<I, A, E | BuiltInError, Needs<R | R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8 | RS, M>, W>
+  ): Implemented<I, A, E | BuiltInError, Needs<R | R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8 | RS, M> | Requirements<T>, W>
 }
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- the input is invariant, so only `any` admits every task */
@@ -226,11 +227,13 @@ export interface Declaration<PS extends AnyValidator, SS extends AnySchema, ES e
 export type TaskSchedule<I> = string | ScheduleTimes & { readonly payload?: I }
 
 /** How a task runs. */
-export interface Behaviour<I, P, A, E, R, M, RS> extends Policies<RS> {
+export interface Behaviour<I, P, A, E, R, M, RS, T> extends Policies<RS> {
   /** The task's code. It runs again from the top after a wait or a crash, and its durable operations do not. */
   readonly run: (payload: P, context: RunContext) => Effect.Effect<A, E, R>
   /** Wraps the run and its hooks, the first outermost. */
   readonly middleware?: M
+  /** Tasks that it triggers. An executor that has this task has those too, without their being listed. */
+  readonly includes?: ReadonlyArray<T> | undefined
   /** Triggers the task on a schedule, whose id is the task's. */
   readonly schedule?: TaskSchedule<I> | undefined
 }
@@ -263,17 +266,18 @@ export const make: {
     R7 = never,
     R8 = never,
     RS = never,
-    const M extends Middleware.List = []
+    const M extends Middleware.List = [],
+    T extends AnyImplemented = never
   >(
     options:
       & Declaration<PS, SS, ES>
-      & Behaviour<NoInfer<InputOf<PS, P>>, PayloadOf<PS, P>, A, E, R, M, RS>
+      & Behaviour<NoInfer<InputOf<PS, P>>, PayloadOf<PS, P>, A, E, R, M, RS, T>
       & Hooks.Hooks<NoInfer<PayloadOf<PS, P>>, NoInfer<A>, R1, R2, R3, R4, R5, R6, R7, R8>
   ): Implemented<
     InputOf<PS, P>,
     TypeOf<SS, Stored<A>>,
     TypeOf<ES, never> | Undeclared<ES, E>,
-    Needs<R | R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8 | RS, M>,
+    Needs<R | R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8 | RS, M> | Requirements<T>,
     Encoded<EncodedOf<SS, Stored<A>>, EncodedOf<ES, never> | Undeclared<ES, E>>
   >
   <PS extends AnyValidator = undefined, SS extends AnySchema = undefined, ES extends AnySchema = undefined>(

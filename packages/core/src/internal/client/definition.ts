@@ -28,6 +28,7 @@ export interface Implementation extends Policies {
   readonly run: (payload: unknown, context: RunContext) => Effect.Effect<unknown, unknown, unknown>
   readonly hooks: Hooks<unknown, unknown, unknown>
   readonly middleware: ReadonlyArray<Middleware<never, unknown>>
+  readonly includes: ReadonlyArray<Definition>
   readonly schedule: (Timing & { readonly payload: unknown }) | undefined
 }
 
@@ -109,6 +110,7 @@ export const declare = (options: Task.Declaration<Task.AnyValidator, Task.AnySch
 export interface Behaviour extends Task.Policies<unknown>, Hooks<unknown, unknown, unknown> {
   readonly run: Implementation["run"]
   readonly middleware?: Implementation["middleware"] | undefined
+  readonly includes?: ReadonlyArray<Task.Any> | undefined
   readonly schedule?: Task.TaskSchedule<unknown> | undefined
 }
 
@@ -122,6 +124,7 @@ export const implement = (definition: Definition, options: Behaviour): Definitio
       run: options.run,
       hooks: options,
       middleware: options.middleware ?? [],
+      includes: options.includes?.map(definitionOf) ?? [],
       schedule: schedule && { ...timingOf(schedule), payload: schedule.payload }
     }
   }

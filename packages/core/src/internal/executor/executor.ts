@@ -8,11 +8,12 @@ import { prune } from "../client/retention.ts"
 import { readRuns } from "../client/watcher.ts"
 import type { Commit } from "../commit/committer.ts"
 import type { Entry } from "../state/entry.ts"
+import { setGlobalLimit } from "../transitions/queues.ts"
 import { Bell, supervise } from "../util/background.ts"
 import { checked } from "../util/refusal.ts"
 import { sleepUntil } from "../util/time.ts"
 import { DeadlockDetector } from "./deadlock.ts"
-import { declareAll } from "./declare.ts"
+import { Declarer } from "./declare.ts"
 import { Intake } from "./intake.ts"
 import { Lease } from "./lease.ts"
 import { Roster } from "./roster.ts"
@@ -21,6 +22,12 @@ import { settingsOf } from "./settings.ts"
 import { shutDown } from "./shutdown.ts"
 import { Sweeper } from "./sweeper.ts"
 import { Upkeep } from "./upkeep.ts"
+
+export interface RunningExecutor {
+  readonly engine: Engine
+  readonly roster: Roster
+  readonly add: Declarer["add"]
+}
 
 /** Gives the runs in memory what a commit did to them, so that they need not read it back. */
 const passOn = (roster: Roster) => ({ workspace }: Commit): void => {
@@ -49,16 +56,13 @@ const retentionRound = (engine: Engine, age: number): Operation<void> =>
 
 export const makeExecutor = (
   options: Executor.Options
-): Effect.Effect<{ readonly engine: Engine; readonly roster: Roster }, Executor.StartError, Storage | Scope.Scope> =>
+): Effect.Effect<RunningExecutor, Executor.StartError, Storage | Scope.Scope> =>
   Effect.gen(function*() {
     const context = yield* Effect.context<never>()
     const settings = yield* checked<ReturnType<typeof settingsOf>, Executor.StartError>(() =>
       settingsOf(options, context)
     )
     const engine = yield* makeEngine(options)
-    const tasks = settings.tasks.map(({ id, declaration }) => ({ id, version: declaration!.version }))
-    engine.abilities = { tasks, machines: settings.machines }
-    for (const task of settings.tasks) engine.tasks.add(task)
 
     const roster = new Roster(engine, settings, yield* makeRuntimes(engine, settings.maxLogLines))
     const lease = new Lease(engine, settings, roster)
@@ -70,7 +74,9 @@ export const makeExecutor = (
     roster.hasLease = lease.isValid
     roster.onFreed = engine.committer.poke
 
-    yield* declareAll(engine, settings)
+    const declarer = new Declarer(engine, roster, options)
+    yield* declarer.add(options.tasks)
+    if (settings.globalLimit) yield* engine.commit(setGlobalLimit(settings.globalLimit))
     yield* lease.renew
 
     const reactions: Record<Hint, () => void> = {
@@ -101,5 +107,9 @@ export const makeExecutor = (
     engine.committer.passenger = intake
     intake.lookForWork()
     upkeep.tick()
-    return { engine, roster }
+    return {
+      engine,
+      roster,
+      add: (tasks) => Effect.map(Effect.zipRight(declarer.add(tasks), lease.renew), intake.lookForWork)
+    }
   })

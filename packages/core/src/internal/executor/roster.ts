@@ -49,7 +49,7 @@ export class Roster implements SessionHost {
   private readonly cooling: Alarm
   /** Runs whose finalizers are still running here. A new execution of one waits for them. */
   readonly leaving = new Map<string, Fiber.RuntimeFiber<void>>()
-  private readonly tasks = new Registry()
+  readonly tasks = new Registry()
   hasLease: () => boolean = () => false
   /** Called when a slot has been freed. */
   onFreed: () => void = () => {}
@@ -59,7 +59,6 @@ export class Roster implements SessionHost {
     this.shortWait = settings.replayAtEveryWait ? 0 : SHORT_WAIT
     this.fork = runtimes.fork
     this.cooling = new Alarm(engine.clock)
-    for (const task of settings.tasks) this.tasks.add(task)
   }
 
   /** A run that has yet to start, and has no version, gets the version that was listed last. */

@@ -14,9 +14,6 @@ import { extensionsIn } from "./extensions.ts"
 /** An executor's options, checked and with their defaults. */
 export interface Settings extends Policies {
   readonly name: string | undefined
-  readonly tasks: ReadonlyArray<Definition>
-  readonly queues: ReadonlyArray<QueueDeclaration>
-  readonly machines: ReadonlyArray<string> | undefined
   readonly globalLimit: RecordFields["limit"] | undefined
   readonly concurrency: number
   readonly lease: number
@@ -32,9 +29,17 @@ export interface Settings extends Policies {
   readonly middleware: ReadonlyArray<Middleware<never, unknown>>
 }
 
-const tasksOf = (options: Executor.Options): Array<Definition> => {
+/** The tasks with those that they include, each once and after what it includes. */
+const withIncluded = (tasks: ReadonlyArray<Definition>, all = new Set<Definition>()): Set<Definition> => {
+  for (const task of tasks) if (!all.has(task)) withIncluded(task.implementation?.includes ?? [], all).add(task)
+  return all
+}
+
+const tasksOf = (options: Pick<Executor.Options, "tasks">): Array<Definition> => {
   if (!Array.isArray(options.tasks)) throw invalidOption("tasks", "an array of tasks", options.tasks)
-  const tasks = [...new Set(options.tasks.map(definitionOf))]
+  const listed = options.tasks.map(definitionOf)
+  // Those that are listed come last, so that the order of the list decides which version is current.
+  const tasks = [...[...withIncluded(listed)].filter((task) => !listed.includes(task)), ...new Set(listed)]
   const seen = new Set<string>()
   for (const { id, declaration, implementation } of tasks) {
     if (!implementation) {
@@ -50,7 +55,10 @@ const tasksOf = (options: Executor.Options): Array<Definition> => {
 }
 
 /** Versions of one task may differ on their own queue, and the last listed wins. Different tasks may not. */
-const queuesOf = (options: Executor.Options, tasks: ReadonlyArray<Definition>): Array<QueueDeclaration> => {
+const queuesOf = (
+  options: Pick<Executor.Options, "queues">,
+  tasks: ReadonlyArray<Definition>
+): Array<QueueDeclaration> => {
   const ofTasks = new Map(tasks.map(({ id, queue }) => [`${id}\t${queue!.name}`, queue!]))
   const queues = new Map<string, QueueDeclaration>()
   for (const queue of [...ofTasks.values(), ...(options.queues ?? []).map((q) => queueDeclarationOf(q.name, q))]) {
@@ -63,16 +71,24 @@ const queuesOf = (options: Executor.Options, tasks: ReadonlyArray<Definition>): 
   return [...queues.values()]
 }
 
-export const settingsOf = (options: Executor.Options, context: Context.Context<never>): Settings => {
+/** What an executor runs. Unlike its other settings, this can grow while it is running. */
+export interface Repertoire {
+  readonly tasks: ReadonlyArray<Definition>
+  readonly queues: ReadonlyArray<QueueDeclaration>
+}
+
+export const repertoireOf = (options: Pick<Executor.Options, "tasks" | "queues">): Repertoire => {
   const tasks = tasksOf(options)
+  return { tasks, queues: queuesOf(options, tasks) }
+}
+
+export const settingsOf = (options: Executor.Options, context: Context.Context<never>): Settings => {
+  for (const machine of options.machines ?? []) check.name("machines", machine, 64)
   const lease = limitToMillis("lease", options.lease ?? "30 seconds")
   if (lease < 100) throw invalidOption("lease", "at least 100 ms", options.lease)
   return {
     ...policiesOf(options),
     name: check.optional(options.name, (name) => check.name("name", name)),
-    tasks,
-    queues: queuesOf(options, tasks),
-    machines: options.machines?.map((machine) => check.name("machines", machine, 64)),
     globalLimit: check.optional(options.globalLimit, globalLimitOf),
     concurrency: check.integer("concurrency", options.concurrency ?? 100, 1, 100_000),
     lease,

@@ -114,6 +114,8 @@ class Encoder {
 const decodeFields = (fields: unknown): Fields =>
   Object.fromEntries(Object.entries(fields as Fields).map(([key, value]) => [key, decode(value)]))
 
+class StoredError extends Data.Error {}
+
 const builtInErrors = new Map<unknown, ErrorConstructor>(
   [TypeError, RangeError, SyntaxError, ReferenceError, URIError, EvalError].map((type) => [type.name, type])
 )
@@ -121,7 +123,7 @@ const builtInErrors = new Map<unknown, ErrorConstructor>(
 /** An error with a `_tag` comes back as an Effect error, so that it can be yielded as well as caught by tag. */
 const decodeError = ([name, message, stack, encoded]: ReadonlyArray<unknown>): Error => {
   const fields = decodeFields(encoded)
-  const error: Error = "_tag" in fields ? new Data.Error<Record<never, never>>() : new (builtInErrors.get(name) ?? Error)()
+  const error = "_tag" in fields ? new StoredError() : new (builtInErrors.get(name) ?? Error)()
   const define = (key: string, value: unknown, enumerable: boolean): void =>
     void Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true })
   for (const [key, value] of Object.entries({ name, message, stack })) define(key, value, false)
