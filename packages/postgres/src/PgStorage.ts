@@ -4,11 +4,10 @@
  * @module
  */
 import * as SqlClient from "@effect/sql/SqlClient"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Redacted from "effect/Redacted"
-import { Storage, type StorageError } from "perdure"
+import { type DurationInput, Storage, type StorageError } from "perdure"
 import { SqlStorage } from "perdure/sql"
 import { openClient, openUrl } from "./internal/open.ts"
 
@@ -27,14 +26,14 @@ export interface ClientOptions {
    */
   readonly listen?: boolean | undefined
   /** How often to look for writes that no notification told of. The default is 1 second. */
-  readonly pollInterval?: Duration.DurationInput | undefined
+  readonly pollInterval?: DurationInput | undefined
   /** How long to wait for a connection, or for the answer to a statement. The default is 15 seconds. */
-  readonly queryTimeout?: Duration.DurationInput | undefined
+  readonly queryTimeout?: DurationInput | undefined
   /**
    * How long one of the storage's transactions may sit idle before the server ends it, which frees the locks of a
    * frozen process. It also bounds a pause inside a transactional step. The default is 10 seconds.
    */
-  readonly idleInTransactionTimeout?: Duration.DurationInput | undefined
+  readonly idleInTransactionTimeout?: DurationInput | undefined
 }
 
 /** The options of a storage that opens its own connections. */

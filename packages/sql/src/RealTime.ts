@@ -7,8 +7,7 @@
 import * as Clock from "effect/Clock"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Option from "effect/Option"
-import { type Storage, StorageError } from "perdure"
+import { type DurationInput, Durations, type Storage, StorageError } from "perdure"
 
 /** The longest that both a timer and a PostgreSQL setting can hold. */
 const longest = 2 ** 31 - 1
@@ -24,12 +23,17 @@ export const every = <E>(millis: number, effect: Effect.Effect<unknown, E>): Eff
   Effect.forever(Effect.zipRight(sleep(millis), effect))
 
 /** The whole milliseconds in an option. It refuses a value that a timer cannot wait for. */
-export const option = (name: string, input: Duration.DurationInput): Storage.Operation<number> => {
-  const millis = Option.match(Duration.decodeUnknown(input), { onNone: () => NaN, onSome: Duration.toMillis })
-  return millis >= 1 && millis <= longest ? Effect.succeed(Math.ceil(millis)) : Effect.fail(
+export const option = (name: string, input: DurationInput): Storage.Operation<number> => {
+  const refuse = (): StorageError =>
     new StorageError({
       reason: "rejected",
-      message: `${name} must be a duration from 1 millisecond to 24 days, such as "5 seconds", and is ${String(input)}.`
+      message: `${name} must be a duration from 1 millisecond to 24 days, such as "5s", and is ${
+        JSON.stringify(String(input))
+      }.`
     })
+  return Effect.filterOrFail(
+    Effect.mapError(Durations.toMillis(input), refuse),
+    (ms) => ms >= 1 && ms <= longest,
+    refuse
   )
 }

@@ -4,10 +4,9 @@
  * @module
  */
 import * as SqlClient from "@effect/sql/SqlClient"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { Storage, type StorageError } from "perdure"
+import { type DurationInput, Storage, type StorageError } from "perdure"
 import { SqlStorage } from "perdure/sql"
 import { openClient, openFile } from "./internal/open.ts"
 
@@ -26,9 +25,9 @@ export interface ClientOptions {
    */
   readonly migrate?: boolean | undefined
   /** How often to look for other processes' commits while the file is changing. The default is 50 milliseconds. */
-  readonly pollInterval?: Duration.DurationInput | undefined
+  readonly pollInterval?: DurationInput | undefined
   /** How long one operation waits for another process's lock, without blocking this one. The default is 5 seconds. */
-  readonly busyTimeout?: Duration.DurationInput | undefined
+  readonly busyTimeout?: DurationInput | undefined
 }
 
 /** The options of a storage that opens its own connection. */
