@@ -1,6 +1,7 @@
 export * as Batch from "./Batch.ts"
 export * as Client from "./Client.ts"
 export * as CurrentRun from "./CurrentRun.ts"
+export * as Durations from "./Durations.ts"
 export * from "./Errors.ts"
 export * as Executor from "./Executor.ts"
 export * as Hooks from "./Hooks.ts"
