@@ -1,0 +1,215 @@
+/**
+ * What the HTTP API answers with. Each schema's `Encoded` type is the JSON, in which times are ISO 8601 strings and
+ * a field with no value is left out. The fields mean what they do in the core's `Run`, `TokenInfo` and so on.
+ *
+ * @module
+ */
+import * as Schema from "effect/Schema"
+import * as fields from "./internal/fields.ts"
+import { number, Strings, text, Time, time, value } from "./internal/fields.ts"
+
+const { Array, Boolean, Literal, Number, String, Struct } = Schema
+
+/** A run at one moment. */
+export const Run = Struct({
+  id: String,
+  taskId: String,
+  status: fields.RunStatus,
+  payload: value,
+  output: value,
+  error: value,
+  metadata: fields.Metadata,
+  omitted: Array(Literal("payload", "output", "error", "metadata")),
+  attempts: Array(Struct({
+    number: Number,
+    status: Literal("EXECUTING", ...fields.FinalStatus.literals),
+    startedAt: Time,
+    finishedAt: time,
+    error: value
+  })),
+  version: text,
+  queue: String,
+  concurrencyKey: text,
+  machine: text,
+  tags: Strings,
+  batchId: text,
+  idempotencyKey: text,
+  schedule: Schema.optional(Struct({ id: String, scheduledAt: Time, previousAt: time })),
+  parentId: text,
+  rootId: String,
+  sourceId: text,
+  revision: Number,
+  createdAt: Time,
+  updatedAt: Time,
+  startedAt: time,
+  finishedAt: time,
+  delayedUntil: time,
+  expiresAt: time,
+  isQueued: Boolean,
+  isExecuting: Boolean,
+  isWaiting: Boolean,
+  isCompleted: Boolean,
+  isSuccess: Boolean,
+  isFailed: Boolean,
+  isCanceled: Boolean,
+  isCleaningUp: Boolean
+}).annotations({ identifier: "Run" })
+
+/** One page of runs, newest first. */
+export const RunPage = Struct({ items: Array(Run), nextCursor: text })
+
+/** A run that has been triggered, with an access token that reads it. */
+export const RunHandle = Struct({ id: String, taskId: String, publicAccessToken: String })
+
+/** A batch that has been triggered, with an access token that reads it and its runs. */
+export const BatchHandle = Struct({
+  id: String,
+  runs: Array(Struct({ id: String, taskId: String })),
+  publicAccessToken: String
+})
+
+/** A batch, and how far its runs have got. */
+export const Batch = Struct({ id: String, createdAt: Time, runIds: Strings, finished: Number, isCompleted: Boolean })
+
+/** One durable operation of a run. With `isOmitted`, its output or error was too large for a list. */
+export const JournalItem = Struct({
+  key: String,
+  kind: Literal(
+    "step",
+    "undo",
+    "backoff",
+    "trigger",
+    "waitForRuns",
+    "createToken",
+    "waitForToken",
+    "waitForTime",
+    "sleep"
+  ),
+  name: String,
+  status: Literal("WAITING", "COMPLETED", "FAILED", "ABANDONED"),
+  isForgotten: Boolean,
+  startedAt: Time,
+  finishedAt: time,
+  output: value,
+  error: value,
+  isOmitted: Boolean,
+  runIds: Strings,
+  tokenId: text,
+  until: time
+}).annotations({ identifier: "JournalItem" })
+
+/** A log line, or a span that has ended. */
+export const LogLine = Struct({
+  kind: Literal("log", "span"),
+  at: Time,
+  attempt: Number,
+  level: String,
+  message: String,
+  step: text,
+  annotations: Schema.Record({ key: String, value: String }),
+  duration: number
+})
+
+const hold = <const Reason extends string, Fields extends Schema.Struct.Fields>(reason: Reason, fields: Fields) =>
+  Struct({ reason: Literal(reason), message: String, ...fields })
+
+/** One reason that a run is not moving. `message` says it in a sentence. */
+export const Hold = Schema.Union(
+  hold("token", { tokenId: String, timeoutAt: time }),
+  hold("timer", { until: Time }),
+  hold("children", { runIds: Strings, count: Number }),
+  hold("delay", { until: Time }),
+  hold("retry", { until: Time }),
+  hold("noExecutor", { taskId: String, version: text, machine: text }),
+  hold("paused", { queue: String }),
+  hold("concurrencyLimit", { queue: String, key: text, limit: Number, used: Number }),
+  hold("globalLimit", { queue: text, limit: Number, used: Number }),
+  hold("rateLimit", { queue: String, key: text, limit: Number, period: Number }),
+  hold("executorsBusy", { executors: Number, concurrency: Number }),
+  hold("turn", { queue: String })
+).annotations({ identifier: "Hold" })
+
+/** A token. `url` and `publicAccessToken` are shown only to the holder of the secret key. */
+export const Token = Struct({
+  id: String,
+  status: fields.TokenStatus,
+  value,
+  error: value,
+  tags: Strings,
+  runId: text,
+  url: text,
+  publicAccessToken: text,
+  createdAt: Time,
+  timeoutAt: time,
+  closedAt: time
+}).annotations({ identifier: "Token" })
+
+/** One page of tokens, newest first. */
+export const TokenPage = Struct({ items: Array(Token), nextCursor: text })
+
+/** The answer to a POST to a token's `url`. With `isRepeat`, an earlier value stands. */
+export const Callback = Struct({ id: String, isRepeat: Boolean })
+
+/** A signed access token. */
+export const AccessToken = Struct({ publicAccessToken: String, expiresAt: Time })
+
+/** A task, as the last executor to start with it declared it. */
+export const Task = Struct({ id: String, queue: String, version: text, machine: text, description: text })
+
+/** An executor, as it was at its last heartbeat. */
+export const Executor = Struct({
+  id: String,
+  name: text,
+  tasks: Array(Struct({ id: String, version: text })),
+  machines: Schema.optional(Strings),
+  concurrency: Number,
+  executing: Number,
+  startedAt: Time,
+  seenAt: Time
+})
+
+const counts = { delayed: Number, queued: Number, executing: Number, waiting: Number }
+
+/** A queue, with how many of its runs have each status. */
+export const Queue = Struct({
+  name: String,
+  isPaused: Boolean,
+  concurrencyLimit: number,
+  declaredLimit: number,
+  isOverridden: Boolean,
+  rateLimit: Schema.optional(Struct({ limit: Number, period: Number, per: Literal("queue", "key") })),
+  holdSlot: Boolean,
+  ...counts
+})
+
+/** A schedule. */
+export const Schedule = Struct({
+  id: String,
+  taskId: String,
+  cron: String,
+  timeZone: String,
+  catchUp: fields.CatchUp,
+  overlap: fields.Overlap,
+  payload: value,
+  isPaused: Boolean,
+  isDeclared: Boolean,
+  nextAt: time,
+  lastAt: time,
+  lastRunId: text
+}).annotations({ identifier: "Schedule" })
+
+/** The state of the whole storage. `activity` has the minutes in which something happened, oldest first. */
+export const Overview = Struct({
+  now: Time,
+  counts: Struct(counts),
+  executors: Number,
+  globalLimit: Schema.optional(Struct({ concurrencyLimit: Number, burstFactor: number })),
+  activity: Array(Struct({
+    minute: Time,
+    finished: Schema.partial(Schema.Record({ key: fields.FinalStatus, value: Number })),
+    queued: Number
+  }))
+})
+
+/** The storage answers, and has this many live executors. */
+export const Health = Struct({ status: Literal("ok"), executors: Number })
