@@ -2,7 +2,8 @@ import { createNodeResolver, importX } from "eslint-plugin-import-x"
 import typescript from "typescript-eslint"
 
 const otherPackages = {
-  regex: "^(\\.\\./)+(core|sql|sqlite|postgres|testing|promise|ai|http|react|dashboard|cli|bench)/src|^perdure/.+/",
+  regex:
+    "^(\\.\\./)+(core|sql|sqlite|postgres|testing|promise|ai|http|react|dashboard|cli|bench)/src|^perdure/(?!http/client$).+/",
   message: "Import another package by its public name."
 }
 

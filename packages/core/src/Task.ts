@@ -114,6 +114,10 @@ export interface Task<in out I, out A, out E, out W extends Encoded = Encoded> {
   readonly description: string | undefined
   /** The schema that was given as `payload`. */
   readonly payload: Validator.Validator | undefined
+  /** The schema that was given as `success`. */
+  readonly success: AnySchema
+  /** The schema that was given as `error`. */
+  readonly error: AnySchema
   /** Holds the types, and no value. */
   readonly Types?: { readonly input: I; readonly output: A; readonly error: E; readonly encoded: W }
   /** Stores a run. When this succeeds, the run is durable. */
@@ -291,7 +295,7 @@ export const make: {
   >
 } = (options: Declaration<AnyValidator, AnySchema, AnySchema> & { readonly run?: unknown }): never => {
   const declared = declare(options)
-  return taskOf("run" in options ? implement(declared, options as never) : declared, options.payload) as never
+  return taskOf("run" in options ? implement(declared, options as never) : declared, options) as never
 }
 
 /**
@@ -301,7 +305,7 @@ export const make: {
 export const ref = <T extends Any = Task<unknown, unknown, unknown>>(
   id: string
 ): Task<Input<T>, NonNullable<T["Types"]>["encoded"]["output"], NonNullable<T["Types"]>["encoded"]["error"]> =>
-  taskOf({ id: check.name("id", id), codecs: {} }, undefined) as never
+  taskOf({ id: check.name("id", id), codecs: {} }, {}) as never
 
 /** A task, as the last executor to start with it declared it. */
 export interface TaskInfo {

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type { BatchHandle } from "../../Batch.ts"
 import type { Client } from "../../Client.ts"
 import type { RunHandle } from "../../Runs.ts"
-import type { BatchItem, TriggerError, TriggerOptions, WaitOptions } from "../../Task.ts"
+import type { Any, BatchItem, TriggerError, TriggerOptions, WaitOptions } from "../../Task.ts"
 import { type Behaviour, type Definition, DefinitionKey, implement } from "../client/definition.ts"
 import { withEngine } from "../client/engine.ts"
 import type { Item } from "../client/prepare.ts"
@@ -25,7 +25,10 @@ export const triggerBatch = (
     })
   }))
 
-export const taskOf = (definition: Definition, schema: unknown): object => {
+export const taskOf = (
+  definition: Definition,
+  schemas: Partial<Pick<Any, "payload" | "success" | "error">>
+): object => {
   const item = (payload: unknown, options: TriggerOptions | undefined): Item => ({ definition, payload, options })
   const itemsOf = (given: Iterable<BatchItem<unknown>>): Effect.Effect<Array<Item>, TriggerError> =>
     checked(() =>
@@ -39,7 +42,9 @@ export const taskOf = (definition: Definition, schema: unknown): object => {
     id: definition.id,
     version: definition.declaration?.version,
     description: definition.declaration?.description,
-    payload: schema,
+    payload: schemas.payload,
+    success: schemas.success,
+    error: schemas.error,
     item,
     trigger: (payload: unknown, options?: TriggerOptions) =>
       Effect.map(
@@ -62,7 +67,7 @@ export const taskOf = (definition: Definition, schema: unknown): object => {
       ),
     ...definition.implementation ? { isImplemented: true } : {
       implement: (options: Behaviour | Behaviour["run"]) =>
-        taskOf(implement(definition, typeof options === "function" ? { run: options } : options), schema)
+        taskOf(implement(definition, typeof options === "function" ? { run: options } : options), schemas)
     }
   }
 }
