@@ -57,11 +57,11 @@ type AnyOptions = Options<unknown, AnySchema, AnySchema, DurationInput | undefin
 
 const runner = (api: string, record: StepSpec["record"]): Runner =>
   ((name: string, effect: StepSpec["effect"], options: AnyOptions = {}) =>
-    durably(api, ({ execution }) => {
+    durably(api, (branch) => {
       if (!Effect.isEffect(effect)) {
         throw invalidOption("a step", "an Effect (wrap a promise in Effect.promise)", effect)
       }
-      return runStep(execution, {
+      return runStep(branch, {
         name: check.key("a step's name", name),
         effect,
         codecs: { success: optionalCodec("success", options.success), error: optionalCodec("error", options.error) },

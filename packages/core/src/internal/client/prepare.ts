@@ -11,6 +11,7 @@ import { type RunSettings, UNROUTED } from "../state/run.ts"
 import { declareQueue } from "../transitions/queues.ts"
 import type { NewRun } from "../transitions/trigger.ts"
 import * as check from "../util/check.ts"
+import * as Eager from "../util/eager.ts"
 import { makeId } from "../util/id.ts"
 import { checked, notFound, show } from "../util/refusal.ts"
 import { toStored } from "../values/retry.ts"
@@ -40,7 +41,7 @@ export const parsePayload = (
   payload: unknown,
   where = ""
 ): Effect.Effect<unknown, InvalidPayload> =>
-  parse === undefined ? Effect.succeed(payload) : Effect.mapError(parse(payload), (issues) => {
+  parse === undefined ? Effect.succeed(payload) : Eager.mapError(parse(payload), (issues) => {
     const message = `The payload${where} does not fit the schema of task ${show(id)}: ${describeIssues(issues)}`
     return new InvalidPayload({ taskId: id, issues, message })
   })
@@ -52,14 +53,14 @@ export const payloadText = (
   payload: unknown,
   where = ""
 ): Effect.Effect<string, TriggerError> =>
-  Effect.flatMap(
+  Eager.flatMap(
     parsePayload(definition, payload, where),
     () => engine.values.serialize(payload, () => `the payload${where} of task ${show(definition.id)}`)
   )
 
 /** A queue given by name must have been declared. One given by value is declared here if it has not been. */
 const chosenQueue = (engine: Engine, queue: TaskQueue | string): Effect.Effect<string, TriggerError> =>
-  Effect.gen(function*() {
+  typeof queue === "string" && engine.knownQueues.has(queue) ? Effect.succeed(queue) : Effect.gen(function*() {
     const name = yield* checked(() => check.name("queue", typeof queue === "string" ? queue : queue.name))
     if (engine.knownQueues.has(name)) return name
     if (yield* engine.record(recordKey("queue", name))) {
@@ -75,20 +76,21 @@ export const applyOptions = (
   base: NewRun,
   options: TriggerOptions,
   runId: string | undefined
-): Effect.Effect<NewRun, TriggerError> =>
-  Effect.gen(function*() {
-    const { createdAt, settings } = base
-    const queue = options.queue === undefined ? settings.queue : yield* chosenQueue(engine, options.queue)
-    const retry = options.retry === undefined ? settings.retry : yield* toStored(options.retry, createdAt)
-    return yield* checked<NewRun, TriggerError>(() => ({
-      ...base,
-      settings: withOptions({ ...settings, queue, retry }, options),
-      dueAt: check.optional(options.delay, (delay) => timeOf("delay", delay, createdAt)),
-      metadata: check.optional(options.metadata, metadataOf) ?? base.metadata,
-      idempotency: idempotencyOf("run", settings.task, runId, options),
-      debounce: debounceOf(settings.task, options)
-    }))
-  })
+): Effect.Effect<NewRun, TriggerError> => {
+  const { createdAt, settings } = base
+  const queue = options.queue === undefined ? Effect.succeed(settings.queue) : chosenQueue(engine, options.queue)
+  const retry = options.retry === undefined ? Effect.succeed(settings.retry) : toStored(options.retry, createdAt)
+  return Eager.flatMap(queue, (queue) =>
+    Eager.flatMap(retry, (retry) =>
+      checked<NewRun, TriggerError>(() => ({
+        ...base,
+        settings: withOptions({ ...settings, queue, retry }, options),
+        dueAt: check.optional(options.delay, (delay) => timeOf("delay", delay, createdAt)),
+        metadata: check.optional(options.metadata, metadataOf) ?? base.metadata,
+        idempotency: idempotencyOf("run", settings.task, runId, options),
+        debounce: debounceOf(settings.task, options)
+      }))))
+}
 
 /** What is known of a task that is triggered by its id alone. Its version is left for the executor to choose. */
 export const lookUp = (engine: Engine, definition: Definition): Effect.Effect<Definition, StorageError> =>

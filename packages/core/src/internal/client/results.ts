@@ -1,9 +1,11 @@
 /** Waiting for runs and reading their results, from outside a run. */
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import { type NotFound, UsageError } from "../../Errors.ts"
 import type { StorageError } from "../../StorageError.ts"
 import type { Outcome } from "../state/outcome.ts"
 import type { RunState } from "../state/run.ts"
+import * as Eager from "../util/eager.ts"
 import { type IdKind, isId } from "../util/id.ts"
 import { notFound } from "../util/refusal.ts"
 import { type AnyExit, type Codecs, decodeExit } from "../values/exit.ts"
@@ -55,10 +57,9 @@ export const exitOf = (
   outcome: Outcome,
   codecs: Codecs
 ): Effect.Effect<AnyExit, StorageError> =>
-  Effect.catchTag(
+  Eager.catchAll(
     decodeExit(engine.values, outcome, codecs, () => `the result of run ${id}`),
-    "InvalidValue",
-    (error) => Effect.exit(error)
+    (error) => error._tag === "InvalidValue" ? Effect.succeed(Exit.fail(error)) : Effect.fail(error)
   )
 
 /** What a transaction has triggered cannot start until it commits, and on SQLite nothing else can move either. */

@@ -1,132 +1,155 @@
 /**
  * One execution of a run, as a pipeline: read the journal, parse the payload, enter the middleware, fire `onStart`,
- * run the body, reach a verdict, leave the middleware. The executor then commits what it concluded.
+ * run the body, reach a verdict, leave the middleware. The roster then commits what it concluded.
  */
-import * as Cause from "effect/Cause"
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Tracer from "effect/Tracer"
-import { UsageError } from "../../Errors.ts"
+import * as Fiber from "effect/Fiber"
+import type { InvalidPayload, InvalidValue } from "../../Errors.ts"
 import type { Middleware } from "../../Middleware.ts"
-import type { Definition } from "../client/definition.ts"
+import type { Definition, Implementation } from "../client/definition.ts"
 import { parsePayload } from "../client/prepare.ts"
-import type { Execution } from "../replay/execution.ts"
+import { Execution } from "../replay/execution.ts"
+import type { Session } from "../replay/session.ts"
 import { engineFailure } from "../state/outcome.ts"
 import type { RunState } from "../state/run.ts"
 import type { Conclusion } from "../transitions/conclude.ts"
-import { type BodyLimits, runBody, type Stop } from "./body.ts"
+import * as Eager from "../util/eager.ts"
+import { afterStop, beBody, type Body, type BodyLimits, decided, needsBody, type Stop } from "./body.ts"
 import { HookRunner } from "./hooks.ts"
+import { throughMiddleware, tracing } from "./middleware.ts"
+import type { Runtimes } from "./runtime.ts"
 import type { Settings } from "./settings.ts"
 import { Verdict } from "./verdict.ts"
 
+type Stage<A> = Effect.Effect<A, never, unknown>
+
 /** The most specific setting wins: the trigger's, the task's, the executor's. */
-export const limitsOf = (run: RunState, { implementation }: Definition, settings: Settings): BodyLimits => {
-  const limit = (name: "maxDuration" | "timeout"): number =>
-    (run[name] ?? implementation![name] ?? settings[name]) || Infinity
-  return { maxDuration: limit("maxDuration"), timeout: limit("timeout"), cancelTimeout: settings.cancelTimeout }
-}
-
-const start = ({ session }: Execution, hooks: HookRunner): Effect.Effect<void> => {
-  const { fired = [], cleanup } = session.run
-  if (!hooks.has("onStart") || fired.includes("start") || cleanup) return Effect.void
-  return Effect.map(hooks.run("onStart", {}), () => session.notebook.setFired([...fired, "start"]))
-}
-
-/** What middleware and spans see of an attempt. */
-const exitFor = (stop: Stop, { context }: Execution): Exit.Exit<unknown, unknown> =>
-  stop.type === "exit" ? stop.exit : Exit.fail(context.signal.reason ?? new Error("The run had already failed."))
-
-const skipped = (): UsageError =>
-  new UsageError({ message: "A middleware returned without running `next`. To stop a run, fail instead." })
-
-/** Middleware can fail an attempt before it runs. Once the verdict is in, a failure of its own is only logged. */
-const throughMiddleware = (
-  execution: Execution,
-  middleware: ReadonlyArray<Middleware<never, unknown>>,
-  payload: unknown,
-  core: Effect.Effect<[Stop, Conclusion], never, unknown>,
-  verdict: Verdict
-): Effect.Effect<Conclusion, never, unknown> =>
-  Effect.gen(function*() {
-    const { context, session } = execution
-    let reached: { readonly conclusion: Conclusion; readonly exit: Exit.Exit<unknown, unknown> } | undefined
-    const next: Effect.Effect<unknown, unknown, unknown> = Effect.suspend(() =>
-      reached?.exit ??
-        Effect.flatMap(core, ([stop, conclusion]) => (reached = { conclusion, exit: exitFor(stop, execution) }).exit)
-    )
-    const exit = yield* Effect.exit(middleware.reduceRight(
-      (inner, { wrap }) =>
-        Effect.suspend(() => wrap({ next: inner as Effect.Effect<unknown, unknown>, payload, context })),
-      next
-    ))
-    if (reached) {
-      if (Exit.isFailure(exit) && Exit.isSuccess(reached.exit)) {
-        yield* Effect.logError("A middleware failed.", exit.cause)
-      }
-      return reached.conclusion
-    }
-    yield* session.untilHeld()
-    const cause = Exit.isFailure(exit) ? exit.cause : Cause.die(skipped())
-    const { cleanup, ending } = session.run
-    if (!cleanup && !ending) return yield* verdict.on({ type: "exit", exit: Exit.failCause(cause) })
-    yield* Effect.logError("A middleware failed, so the run cannot clean up.", cause)
-    session.isCleanup = true
-    return yield* verdict.on({ type: cleanup ? "canceled" : "replayed" })
-  })
-
-/** Continues the trace of whoever triggered the run. */
-const tracing = ({ trace, id, task, attempt }: RunState): Middleware<never, never> => ({
-  wrap: ({ next }) =>
-    Effect.withSpan(next, `perdure.run ${task}`, {
-      kind: "consumer",
-      parent: trace && Tracer.externalSpan(trace),
-      attributes: { "perdure.run.id": id, "perdure.task.id": task, "perdure.attempt": attempt },
-      captureStackTrace: false
-    })
+const limitsOf = (run: RunState, task: Implementation, settings: Settings): BodyLimits => ({
+  maxDuration: (run.maxDuration ?? task.maxDuration ?? settings.maxDuration) || Infinity,
+  timeout: (run.timeout ?? task.timeout ?? settings.timeout) || Infinity,
+  cancelTimeout: settings.cancelTimeout
 })
 
-export const runAttempt = (
-  execution: Execution,
-  definition: Definition,
-  limits: BodyLimits,
-  settings: Settings
-): Effect.Effect<Conclusion, never, unknown> =>
-  Effect.gen(function*() {
-    const { session, engine, context } = execution
+export class Attempt {
+  readonly execution: Execution
+  /** Its outermost fibers, the oldest first. */
+  readonly fibers: Array<Body> = []
+  private readonly task: Implementation
+  private readonly limits: BodyLimits
+  private readonly hooks: HookRunner
+  private readonly verdict: Verdict
+  private readonly middleware: ReadonlyArray<Middleware<never, unknown>>
+  private hasBody = false
+
+  constructor(
+    readonly session: Session,
+    private readonly definition: Definition,
+    settings: Settings,
+    private readonly runtimes: Runtimes,
+    private readonly onEnd: (attempt: Attempt, exit: Exit.Exit<Conclusion, unknown>) => void
+  ) {
     const { run } = session
-    const implementation = definition.implementation!
-    const hooks = new HookRunner(execution, [...settings.hooks, implementation.hooks], settings.hookTimeout)
-    const verdict = new Verdict(
-      execution,
-      hooks,
-      definition.codecs,
-      run.retry ?? implementation.retry ?? settings.retry
+    const task = this.task = definition.implementation!
+    this.limits = limitsOf(run, task, settings)
+    this.execution = new Execution(session, this.limits.maxDuration, runtimes.isTraced)
+    this.hooks = new HookRunner(this.execution, [...settings.hooks, task.hooks], settings.hookTimeout)
+    this.verdict = new Verdict(this.execution, this.hooks, definition.codecs, run.retry ?? task.retry ?? settings.retry)
+    this.middleware = [...runtimes.isTraced ? [tracing(run)] : [], ...settings.middleware, ...task.middleware]
+  }
+
+  /** `predecessor` is an earlier execution of the same run, whose finalizers must finish first. */
+  start(predecessor: Fiber.RuntimeFiber<void> | undefined): void {
+    const pipeline = (): Effect.Effect<unknown, unknown, unknown> =>
+      Eager.flatMap(this.prepare(), (refusal) => {
+        if (refusal) return Effect.succeed(this.refuse(refusal))
+        return this.middleware.length > 0 ? this.wrapped() : this.bare()
+      })
+    const fiber = this.fork(predecessor ? Effect.flatMap(Fiber.await(predecessor), pipeline) : Effect.suspend(pipeline))
+    fiber.addObserver((exit) => this.hasBody || this.onEnd(this, exit as Exit.Exit<Conclusion, unknown>))
+  }
+
+  /** Gives the reason if the stored payload is no good. */
+  private prepare(): Stage<InvalidPayload | InvalidValue | void> {
+    const { execution, session, hooks } = this
+    const loaded = Eager.flatMap(session.untilHeld(), () => execution.reliably(session.load()))
+    const recalled = Eager.flatMap(loaded, () => {
+      const previous = session.journal.attempts.at(-1)
+      if (!previous) return Effect.void
+      return Effect.map(
+        this.verdict.decode(previous.outcome),
+        (error) => void (execution.context.previousError = error)
+      )
+    })
+    const { payload, id } = session.run
+    const stored = Eager.flatMap(
+      recalled,
+      () => execution.reliably(execution.engine.values.read(payload, () => `the payload of run ${id}`))
     )
+    const parsed = Eager.flatMap(stored, (payload) => parsePayload(this.definition, payload))
+    return Eager.catchAll(Eager.map(parsed, (payload) => hooks.begin(payload)), Effect.succeed)
+  }
 
-    yield* session.untilHeld()
-    yield* execution.reliably(session.load())
-    const previous = session.journal.attempts.at(-1)
-    if (previous) context.previousError = yield* verdict.decode(previous.outcome)
+  /** The payload will be as bad next time, so there is no retry. There is no payload to give the hooks either. */
+  private refuse(error: InvalidPayload | InvalidValue): Conclusion {
+    this.session.isCleanup = true
+    return { type: "finish", ending: { status: "FAILED", outcome: engineFailure(error) } }
+  }
 
-    const stored = execution.reliably(engine.values.read(run.payload, () => `the payload of run ${run.id}`))
-    const parsed = yield* Effect.either(Effect.flatMap(stored, (payload) => parsePayload(definition, payload)))
-    if (parsed._tag === "Left") {
-      session.isCleanup = true
-      return { type: "finish", ending: { status: "FAILED", outcome: engineFailure(parsed.left) } }
-    }
-    hooks.payload = parsed.right
-    if (hooks.has("onWait") || hooks.has("onResume")) execution.announce = (hook, wait) => hooks.run(hook, { wait })
+  private onStart(): Effect.Effect<void> {
+    const { hooks, session } = this
+    const { fired = [], cleanup } = session.run
+    if (!hooks.has("onStart") || fired.includes("start") || cleanup) return Effect.void
+    return Effect.map(hooks.run("onStart", {}), () => session.notebook.setFired([...fired, "start"]))
+  }
 
-    const body = Effect.flatMap(start(execution, hooks), () => runBody(execution, implementation, hooks, limits))
-    const middleware = [
-      ...execution.isTraced ? [tracing(run)] : [],
-      ...settings.middleware,
-      ...implementation.middleware
-    ]
-    if (middleware.length === 0) return yield* verdict.on(yield* body)
-    const core = Effect.flatMap(
-      body,
-      (stop) => Effect.map(verdict.on(stop), (conclusion): [Stop, Conclusion] => [stop, conclusion])
-    )
-    return yield* throughMiddleware(execution, middleware, hooks.payload, core, verdict)
-  })
+  private body(onStop: (stop: Stop, body: Body) => void): Effect.Effect<unknown, unknown, unknown> {
+    const { execution, hooks, task } = this
+    return beBody(execution, () => task.run(hooks.payload, execution.context), this.limits, onStop)
+  }
+
+  private conclude(stop: Stop, body: Body | undefined): Stage<Conclusion> {
+    return Eager.flatMap(afterStop(this.execution, body, stop, this.hooks, this.limits), () => this.verdict.on(stop))
+  }
+
+  /**
+   * With no middleware, nothing has to stay open around the body, so the first fiber becomes it. A second is forked
+   * only if there is work to do when the body stops. For a plain success there is none, which halves the cost of a run.
+   */
+  private bare(): Effect.Effect<unknown, unknown, unknown> {
+    return Eager.flatMap(this.onStart(), () => {
+      if (!needsBody(this.execution)) return this.conclude(decided(this.execution)!, undefined)
+      this.hasBody = true
+      return this.body((stop, body) => {
+        if (this.session.isOver) return
+        const conclusion = this.conclude(stop, body)
+        if (Eager.isDone(conclusion)) this.onEnd(this, conclusion)
+        else this.fork(conclusion).addObserver((exit) => this.onEnd(this, exit))
+      })
+    })
+  }
+
+  private wrapped(): Stage<Conclusion> {
+    const inner = Effect.gen(this, function*() {
+      yield* this.onStart()
+      const stopped = yield* Deferred.make<Stop>()
+      const body = needsBody(this.execution)
+        ? yield* Effect.fork(this.body((stop) => Deferred.unsafeDone(stopped, Exit.succeed(stop))))
+        : undefined
+      const ending = Effect.flatMap(
+        body ? stopped : Effect.succeed(decided(this.execution)!),
+        (stop) => Effect.map(this.conclude(stop, body), (conclusion): [Stop, Conclusion] => [stop, conclusion])
+      )
+      // When the run leaves memory, the body's finalizers run before the middleware's.
+      return yield* Effect.onInterrupt(ending, () => body ? Fiber.interrupt(body) : Effect.void)
+    })
+    return throughMiddleware(this.execution, this.middleware, this.hooks.payload, inner, this.verdict)
+  }
+
+  private fork<A, E>(effect: Effect.Effect<A, E, unknown>): Fiber.RuntimeFiber<A, E> {
+    const fiber = this.runtimes.forkRun(this.execution, effect)
+    this.fibers.push(fiber)
+    return fiber
+  }
+}

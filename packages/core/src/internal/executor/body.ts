@@ -1,11 +1,14 @@
-/** Runs a task's function in a fiber of its own, so that it can be stopped while the attempt around it goes on. */
+/** The body is the task's own function. It has a fiber to itself, so that it can be stopped while the attempt goes on. */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
+import * as FiberRef from "effect/FiberRef"
+import * as Scope from "effect/Scope"
 import { RunCanceled, RunTimedOut } from "../../Errors.ts"
-import type { Implementation } from "../client/definition.ts"
-import { Branch, currentBranch, misuse } from "../replay/branch.ts"
+import { branchOf, misuse } from "../replay/branch.ts"
 import { RunningContext } from "../replay/context.ts"
 import type { Execution } from "../replay/execution.ts"
+import * as Eager from "../util/eager.ts"
 import { show } from "../util/refusal.ts"
 import { sleepUntil, within } from "../util/time.ts"
 import type { AnyExit } from "../values/exit.ts"
@@ -23,22 +26,7 @@ export interface BodyLimits {
   readonly cancelTimeout: number
 }
 
-type Body = Fiber.RuntimeFiber<unknown, unknown>
-
-const forkBody = (
-  execution: Execution,
-  run: Implementation["run"],
-  payload: unknown
-): Effect.Effect<Body, never, unknown> => {
-  const body = Effect.suspend(() => {
-    const effect = run(payload, execution.context)
-    if (Effect.isEffect(effect)) return effect
-    return misuse(
-      `The \`run\` of task ${show(execution.context.taskId)} must return an Effect. Wrap a promise in Effect.promise.`
-    )
-  })
-  return Effect.fork(Effect.locally(Effect.scoped(body), currentBranch, new Branch(execution, "")))
-}
+export type Body = Fiber.RuntimeFiber<unknown, unknown>
 
 const watchTime = (
   { session, context }: Execution,
@@ -69,27 +57,50 @@ const replayOnly = ({ session, engine }: Execution, timeout: number, stop: () =>
   session.scheduler.nudge()
 }
 
-const untilStopped = (execution: Execution, body: Body, limits: BodyLimits): Effect.Effect<Stop> =>
-  Effect.async<Stop>((resume) => {
-    const { session } = execution
-    let isStopped = false
-    const stop = (why: Stop): void => {
-      if (isStopped) return
-      isStopped = true
-      session.onCanceled = session.onReplayStalled = undefined
-      timer?.unsafeInterruptAsFork(timer.id())
-      // Whatever ends the body of a run that is canceled or decided, the run's end stays what it is.
-      const { cleanup, ending } = session.run
-      resume(Effect.succeed(cleanup ? { type: "canceled" } : ending ? { type: "replayed" } : why))
-    }
-    const cut = (): void => stop({ type: "replayed" })
-    const isDecided = session.run.cleanup || session.run.ending
-    const timer = isDecided ? undefined : watchTime(execution, limits, stop)
-    if (isDecided) replayOnly(execution, limits.cancelTimeout, cut)
-    else session.onCanceled = () => session.isReplaying ? replayOnly(execution, limits.cancelTimeout, cut) : cut()
-    body.addObserver((exit) => stop({ type: "exit", exit }))
-    // When the run leaves memory, the body's finalizers run before the middleware's.
-    return Effect.asVoid(Fiber.interrupt(body))
+/** Calls `onStop` once: when the body ends, or when it has to be stopped. */
+const watch = (execution: Execution, body: Body, limits: BodyLimits, onStop: (stop: Stop) => void): void => {
+  const { session } = execution
+  let isStopped = false
+  const stop = (why: Stop): void => {
+    if (isStopped) return
+    isStopped = true
+    session.onCanceled = session.onReplayStalled = undefined
+    timer?.unsafeInterruptAsFork(timer.id())
+    onStop(decided(execution) ?? why)
+  }
+  const cut = (): void => stop({ type: "replayed" })
+  const timer = decided(execution) ? undefined : watchTime(execution, limits, stop)
+  if (decided(execution)) replayOnly(execution, limits.cancelTimeout, cut)
+  else session.onCanceled = () => session.isReplaying ? replayOnly(execution, limits.cancelTimeout, cut) : cut()
+  body.addObserver((exit) => stop({ type: "exit", exit }))
+}
+
+/** Whatever ends the body of a run that has been canceled or has failed, the run's end stays what it is. */
+export const decided = ({ session: { run } }: Execution): Stop | undefined =>
+  run.cleanup ? { type: "canceled" } : run.ending && { type: "replayed" }
+
+/** Makes the fiber that runs this the body, for the rest of its life. */
+export const beBody = (
+  execution: Execution,
+  run: () => Effect.Effect<unknown, unknown, unknown>,
+  limits: BodyLimits,
+  onStop: (stop: Stop, body: Body) => void
+): Effect.Effect<unknown, unknown, unknown> =>
+  Effect.withFiberRuntime((fiber) => {
+    branchOf(fiber)!.enclosure = undefined
+    watch(execution, fiber, limits, (stop) => onStop(stop, fiber))
+    // The fiber ends with the scope, so there is no context to put back afterwards, as Effect.scoped would.
+    return Effect.scopedWith((scope) =>
+      Effect.flatMap(
+        FiberRef.set(FiberRef.currentContext, Context.add(fiber.currentContext, Scope.Scope, scope)),
+        () => {
+          const effect = run()
+          if (Effect.isEffect(effect)) return effect
+          const task = show(execution.context.taskId)
+          return misuse(`The \`run\` of task ${task} must return an Effect. Wrap a promise in Effect.promise.`)
+        }
+      )
+    )
   })
 
 /** Cancel hooks and handlers run beside the body's finalizers, and can wait for them. */
@@ -147,30 +158,25 @@ const windDown = (
   })
 
 /** A run that is only cleaning up is replayed if it was stopped in mid-attempt, or has steps to undo. */
-const needsBody = ({ session: { run, journal } }: Execution): boolean => {
+export const needsBody = ({ session: { run, journal } }: Execution): boolean => {
   if (!run.cleanup && !run.ending) return true
   const wasCutOff = run.attemptStartedAt !== undefined && !run.ending && !run.fired?.includes("cancel")
   return journal.hasUnreachedUndos || (wasCutOff && journal.hasUnreached())
 }
 
-export const runBody = (
+/** Sees that the body is gone, and that the run is held, before anything is made of how it stopped. */
+export const afterStop = (
   execution: Execution,
-  { run }: Implementation,
+  body: Body | undefined,
+  stop: Stop,
   hooks: HookRunner,
   limits: BodyLimits
-): Effect.Effect<Stop, never, unknown> =>
-  Effect.gen(function*() {
-    const { session } = execution
-    const body = needsBody(execution) ? yield* forkBody(execution, run, hooks.payload) : undefined
-    const stop: Stop = body
-      ? yield* untilStopped(execution, body, limits)
-      : { type: session.run.cleanup ? "canceled" : "replayed" }
-    if (stop.type !== "exit") {
-      const interruptBody = (): Effect.Effect<unknown> => body ? Fiber.interrupt(body) : Effect.void
-      yield* Effect.onInterrupt(windDown(execution, body, stop, hooks, limits.cancelTimeout), interruptBody)
-    }
+): Effect.Effect<void> => {
+  const { session } = execution
+  const gone = stop.type === "exit" ? Effect.void : windDown(execution, body, stop, hooks, limits.cancelTimeout)
+  return Eager.flatMap(gone, () => {
     session.isReplaying = false
     // A branch can end the body while the run is parked, as when a promise wins a race against a wait.
-    yield* session.untilHeld()
-    return stop
+    return session.untilHeld()
   })
+}

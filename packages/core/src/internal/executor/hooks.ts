@@ -42,6 +42,11 @@ export class HookRunner {
     private readonly timeout: number
   ) {}
 
+  begin(payload: unknown): void {
+    this.payload = payload
+    if (this.has("onWait") || this.has("onResume")) this.execution.announce = (hook, wait) => this.run(hook, { wait })
+  }
+
   has(name: HookName): boolean {
     return this.sources.some((hooks) => hooks[name] !== undefined)
   }

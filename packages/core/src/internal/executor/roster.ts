@@ -9,7 +9,6 @@ import type { StorageError } from "../../StorageError.ts"
 import { type Definition, Registry } from "../client/definition.ts"
 import type { Engine } from "../client/engine.ts"
 import { RunningContext } from "../replay/context.ts"
-import { Execution } from "../replay/execution.ts"
 import { Session, type SessionHost } from "../replay/session.ts"
 import type { Entry } from "../state/entry.ts"
 import { SUSPECT_AFTER } from "../state/lane.ts"
@@ -23,15 +22,9 @@ import type { Workspace } from "../transitions/workspace.ts"
 import { Alarm } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
 import { within } from "../util/time.ts"
-import { limitsOf, runAttempt } from "./attempt.ts"
+import { Attempt } from "./attempt.ts"
 import type { Runtimes } from "./runtime.ts"
 import type { Settings } from "./settings.ts"
-
-interface Member {
-  readonly session: Session
-  readonly execution: Execution
-  readonly fiber: Fiber.RuntimeFiber<Conclusion>
-}
 
 /** A timer of at most this long keeps its slot. Parking and claiming again would cost more than it frees. */
 const SHORT_WAIT = 5000
@@ -43,7 +36,7 @@ export class Roster implements SessionHost {
   readonly fork: Runtimes["fork"]
   /** The sessions that take up one of the executor's slots. */
   readonly held = new Map<string, Session>()
-  private readonly members = new Map<string, Member>()
+  private readonly members = new Map<string, Attempt>()
   /** When each parked run goes cold, the earliest first. */
   private readonly warm = new Map<string, number>()
   private readonly cooling: Alarm
@@ -91,18 +84,10 @@ export class Roster implements SessionHost {
     }
     if (known) this.dismiss(known)
     const session = new Session(this, run)
-    const definition = this.taskFor(run)
-    const limits = limitsOf(run, definition, this.settings)
-    const execution = new Execution(session, limits.maxDuration, this.runtimes.isTraced)
-    const attempt = runAttempt(execution, definition, limits, this.settings)
-    const predecessor = this.leaving.get(run.id)
-    const fiber = this.runtimes.forkRun(
-      execution,
-      predecessor ? Effect.zipRight(Fiber.await(predecessor), attempt) : attempt
-    )
-    this.members.set(run.id, { session, execution, fiber })
+    const attempt = new Attempt(session, this.taskFor(run), this.settings, this.runtimes, this.attemptEnded)
+    this.members.set(run.id, attempt)
     this.held.set(run.id, session)
-    fiber.addObserver((exit) => this.attemptEnded(session, exit))
+    attempt.start(this.leaving.get(run.id))
   }
 
   /** Passes on a later state of a run, if that is one of these. */
@@ -178,7 +163,7 @@ export class Roster implements SessionHost {
     this.dismiss(this.members.get(runId)!.session)
   }
 
-  private attemptEnded(session: Session, exit: Exit.Exit<Conclusion>): void {
+  private readonly attemptEnded = ({ session }: Attempt, exit: Exit.Exit<Conclusion, unknown>): void => {
     if (session.isOver) return
     if (Exit.isFailure(exit)) return this.broke(session, exit.cause)
     this.members.delete(session.run.id)
@@ -198,12 +183,12 @@ export class Roster implements SessionHost {
     this.warm.delete(id)
     // The body and its forks are interrupted before anything that waits for a durable operation is turned away.
     session.state = "over"
-    member.fiber.unsafeInterruptAsFork(member.fiber.id())
+    for (const fiber of member.fibers) fiber.unsafeInterruptAsFork(fiber.id())
     const leaving = this.fork(Effect.gen(this, function*() {
       yield* session.settled()
       session.close()
-      if (member.fiber.unsafePoll() === null) {
-        yield* within(this.engine.clock, this.settings.cancelTimeout, Fiber.await(member.fiber))
+      if (member.fibers.some((fiber) => fiber.unsafePoll() === null)) {
+        yield* within(this.engine.clock, this.settings.cancelTimeout, Fiber.awaitAll(member.fibers))
       }
       if (this.leaving.get(id) === leaving) this.leaving.delete(id)
       if (write) this.writeLast(session, write)

@@ -23,7 +23,7 @@ export interface Runtimes {
   readonly isTraced: boolean
   /** For the executor's own timers and reads. */
   fork(effect: Effect.Effect<void>): Fiber.RuntimeFiber<void>
-  forkRun<A>(execution: Execution, effect: Effect.Effect<A, never, unknown>): Fiber.RuntimeFiber<A>
+  forkRun<A, E>(execution: Execution, effect: Effect.Effect<A, E, unknown>): Fiber.RuntimeFiber<A, E>
 }
 
 const AROUND_THE_RUN = { label: "middleware or a hook" }

@@ -10,6 +10,7 @@ import type { Execution } from "../replay/execution.ts"
 import type { Outcome } from "../state/outcome.ts"
 import type { Ending } from "../state/run.ts"
 import { type Conclusion, decide } from "../transitions/conclude.ts"
+import * as Eager from "../util/eager.ts"
 import { checked, show } from "../util/refusal.ts"
 import { adviceOn } from "../values/advice.ts"
 import { type AnyExit, type Codecs, encodeOrExplain, principal } from "../values/exit.ts"
@@ -54,14 +55,15 @@ export class Verdict {
   }
 
   private succeeded(output: unknown): Effect.Effect<Conclusion, never, unknown> {
-    return Effect.flatMap(this.encode(Exit.succeed(output)), (outcome) => {
+    return Eager.flatMap(this.encode(Exit.succeed(output)), (outcome) => {
       if (outcome.type !== "success") return this.unwind({ status: "FAILED", outcome }, true)
       this.execution.session.notebook.forgetSleeps()
       const conclusion: Conclusion = { type: "finish", ending: { status: "COMPLETED", outcome } }
-      return this.hooks.run("onSuccess", { output }).pipe(
-        Effect.zipRight(this.hooks.run("onComplete", { status: "COMPLETED", output, error: undefined })),
-        Effect.as(conclusion)
+      const told = Eager.flatMap(
+        this.hooks.run("onSuccess", { output }),
+        () => this.hooks.run("onComplete", { status: "COMPLETED", output, error: undefined })
       )
+      return Eager.map(told, () => conclusion)
     })
   }
 

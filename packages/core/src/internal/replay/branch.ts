@@ -20,11 +20,12 @@ export class Branch {
   private forks = 0
   sleeps = 0
 
-  constructor(readonly execution: Execution, readonly path: string, readonly enclosure?: Enclosure) {}
+  constructor(readonly execution: Execution, readonly path: string, public enclosure?: Enclosure) {}
 
   /** Forks inside a step do not count, since a replay does not make them. */
   fork(): Branch {
-    return this.enclosure ? this : new Branch(this.execution, `${this.path}.${this.forks++}`)
+    const { execution, path, enclosure } = this
+    return new Branch(execution, enclosure ? path : `${path}.${this.forks++}`, enclosure)
   }
 }
 

@@ -6,6 +6,7 @@ import type { WaitInfo } from "../../Hooks.ts"
 import { type CallEntry, type CallIdentity, type CallKind, isWait, type ResultEntry } from "../state/entry.ts"
 import type { Fence } from "../transitions/fence.ts"
 import { recordWait, type Write } from "../transitions/record.ts"
+import * as Eager from "../util/eager.ts"
 import type { AnyExit } from "../values/exit.ts"
 import type { Branch } from "./branch.ts"
 import type { Execution } from "./execution.ts"
@@ -46,23 +47,21 @@ export const callIn = <A, E>(
   const identity = { key: slot.key, kind, name, print, branch }
   const announce = (hook: "onWait" | "onResume"): Effect.Effect<void> =>
     info && execution.announce && !session.isReplaying ? execution.announce(hook, info()) : Effect.void
-  if (holdSlot) session.parker.holding.add(slot)
+  if (holdSlot) slot.holdsSlot = true
 
-  const start = Effect.suspend(() => {
+  const start = (): Effect.Effect<void> => {
     const { opening } = slot
     if (opening?.type !== "call" || !isWait(kind)) {
-      return session.during(Effect.map(
-        Effect.zipRight(announce("onWait"), make),
-        (write) => session.write((fence) => write(fence, identity))
-      ))
+      const made = Eager.flatMap(announce("onWait"), () => make)
+      return session.during(Eager.map(made, (write) => session.write((fence) => write(fence, identity))))
     }
     // The wait was abandoned. It is opened again for the same child, token or time.
     const { targets, until, batchId } = opening
     return Effect.succeed(session.write((fence) => recordWait(fence, identity, { targets, until, batchId })))
-  })
+  }
   return Effect.flatMap(
-    execution.perform(slot, start),
-    () => session.during(Effect.zipRight(announce("onResume"), decode(answerOf(slot))), true)
+    Effect.suspend(() => execution.perform(slot, start)),
+    () => session.during(Eager.flatMap(announce("onResume"), () => decode(answerOf(slot))), true)
   )
 }
 

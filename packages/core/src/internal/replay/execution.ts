@@ -5,6 +5,7 @@ import { StorageError } from "../../StorageError.ts"
 import type { Engine } from "../client/engine.ts"
 import type { MetadataDraft } from "../state/metadata.ts"
 import { untilAvailable } from "../util/background.ts"
+import * as Eager from "../util/eager.ts"
 import { Blame } from "./blame.ts"
 import { RunningContext } from "./context.ts"
 import type { Slot } from "./journal.ts"
@@ -36,7 +37,7 @@ export class Execution {
 
   /** Takes a storage's failures off a run's hands. It waits while the storage is away, and gives up if it refuses. */
   reliably<A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, Exclude<E, StorageError>, R> {
-    return Effect.catchAll(effect, (first) => {
+    return Eager.catchAll(effect, (first) => {
       if (!(first instanceof StorageError)) return Effect.fail(first as Exclude<E, StorageError>)
       return Effect.catchAll(untilAvailable(effect, this.engine.clock), (error) => {
         if (!(error instanceof StorageError)) return Effect.fail(error as Exclude<E, StorageError>)
@@ -50,18 +51,18 @@ export class Execution {
    * Sees an operation through: starts it if the journal does not have it, and ends when it is its result's turn.
    * `start` must submit the write that records it.
    */
-  perform<E, R>(slot: Slot, start: Effect.Effect<void, E, R>): Effect.Effect<void, E, R> {
+  perform<E, R>(slot: Slot, start: () => Effect.Effect<void, E, R>): Effect.Effect<void, E, R> {
     const { session } = this
-    const begin = Effect.suspend(() => {
+    const begin = (): Effect.Effect<void, E, R> => {
       session.isReplaying = false
       session.meter.resume()
-      return Effect.flatMap(start, () => take(true))
-    })
+      return Eager.flatMap(start(), () => take(true))
+    }
     const take = (isStarted: boolean): Effect.Effect<void, E, R> =>
       Effect.flatMap(
         session.turnstile.request(slot, isStarted),
-        (turn) => turn === "deliver" ? Effect.void : turn === "start" ? begin : Effect.interrupt
+        (turn) => turn === "deliver" ? Effect.void : turn === "start" ? begin() : Effect.interrupt
       )
-    return slot.needsStart && session.isClear ? begin : take(false)
+    return slot.needsStart && session.isClear ? begin() : take(false)
   }
 }

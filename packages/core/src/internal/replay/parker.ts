@@ -19,8 +19,6 @@ const REPLAY_PATIENCE = 30_000
 /** Decides when a run parks. */
 export class Parker {
   readonly sleeps = new Map<Slot, PlainSleep>()
-  /** The waits that keep the queue's slot. */
-  readonly holding = new WeakSet<Slot>()
   /** Set while a canceled run's body and handlers wind down, which has a deadline that a park would lose. */
   isForbidden = false
   private patience: "unused" | "running" | "spent" = "unused"
@@ -40,7 +38,7 @@ export class Parker {
     const parking = {
       seen: session.journal.length,
       sleeps: sleeps.map(({ identity, until }) => ({ identity, until })),
-      holdSlot: waits.some((slot) => this.holding.has(slot))
+      holdSlot: waits.some((slot) => slot.holdsSlot)
     }
     session.state = "parking"
     session.write((fence) => park(fence, parking), (isParked) => {

@@ -10,6 +10,7 @@ import { type Fence, LOST, type Lost, type Notes } from "../transitions/fence.ts
 import { wake } from "../transitions/park.ts"
 import type { Transition } from "../transitions/transition.ts"
 import { untilAvailable } from "../util/background.ts"
+import * as Eager from "../util/eager.ts"
 import { Journal, Slot } from "./journal.ts"
 import { Meter } from "./meter.ts"
 import { Notebook } from "./notebook.ts"
@@ -153,17 +154,12 @@ export class Session {
 
   /** Keeps the run from parking while `effect` runs, and with `hold`, keeps back the next result as well. */
   during<A, E, R>(effect: Effect.Effect<A, E, R>, hold = false): Effect.Effect<A, E, R> {
+    if (Eager.isDone(effect)) return effect
     const count = (by: number): void => {
       this.busy += by
       if (hold) this.holds += by
     }
-    return Effect.uninterruptibleMask((restore) => {
-      count(1)
-      return Effect.flatMap(Effect.exit(restore(effect)), (exit) => {
-        count(-1)
-        return exit
-      })
-    })
+    return Eager.bracket(() => count(1), () => effect, () => count(-1))
   }
 
   /** Forks a timer or a read that ends with the session. */

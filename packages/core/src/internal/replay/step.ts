@@ -1,14 +1,17 @@
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { StepTimedOut } from "../../Errors.ts"
 import type { Entry, StepEntry } from "../state/entry.ts"
 import { recordStep, recordTimer } from "../transitions/record.ts"
+import * as Eager from "../util/eager.ts"
 import { show } from "../util/refusal.ts"
 import { type AnyExit, type Codecs, decodeExit, encodeOrExplain, principal } from "../values/exit.ts"
 import { type Failure, nextDelay, type RetryPlan } from "../values/retry.ts"
-import { enclosed, misuse } from "./branch.ts"
+import { type Branch, enclosed, inRun, misuse } from "./branch.ts"
 import { callIn, deliver } from "./calls.ts"
 import type { Execution } from "./execution.ts"
+import type { Slot } from "./journal.ts"
 
 type AnyEffect = Effect.Effect<unknown, unknown, unknown>
 
@@ -39,9 +42,9 @@ interface Place {
 
 /** The usual way: run the effect, then write its result in the next group commit. */
 export const recordAfter: StepSpec["record"] = ({ session }, { effect, toEntry }) =>
-  Effect.map(
-    Effect.flatMap(Effect.exit(effect), toEntry),
-    (entry) => session.write((fence) => recordStep(fence, entry))
+  Effect.flatMap(
+    Effect.exit(effect),
+    (exit) => Eager.map(toEntry(exit), (entry) => session.write((fence) => recordStep(fence, entry)))
   )
 
 const keyOf = (kind: string, { occurrence }: Place, number: number, name: string): string =>
@@ -51,7 +54,7 @@ const subjectOf = (name: string) => (): string => `the result of step ${show(nam
 
 const tryOf = (execution: Execution, spec: StepSpec, place: Place, key: string): Try => {
   const { name, timeout, codecs } = spec
-  const { engine, session, context } = execution
+  const { engine, context } = execution
   const startedAt = engine.now()
   let effect = spec.effect
   if (timeout !== undefined) {
@@ -65,11 +68,10 @@ const tryOf = (execution: Execution, spec: StepSpec, place: Place, key: string):
     const attributes = { "perdure.run.id": context.runId, "perdure.step": name }
     effect = Effect.withSpan(effect, `perdure.${place.prefix} ${name}`, { attributes, captureStackTrace: false })
   }
-  const step = { name, key: `${session.run.id}:${place.prefix}:${place.occurrence}:${name}` }
   return {
-    effect: enclosed(execution, { label: "a step", step }, effect),
+    effect,
     toEntry: (exit) =>
-      Effect.map(execution.reliably(encodeOrExplain(engine.values, exit, codecs, subjectOf(name))), (outcome) => {
+      Eager.map(execution.reliably(encodeOrExplain(engine.values, exit, codecs, subjectOf(name))), (outcome) => {
         const undoable = (spec.undo !== undefined && outcome.type === "success") || undefined
         return { type: "step", key, name, startedAt, outcome, undoable, undoes: place.undoes }
       })
@@ -77,7 +79,7 @@ const tryOf = (execution: Execution, spec: StepSpec, place: Place, key: string):
 }
 
 const resultOf = (execution: Execution, { name, codecs }: StepSpec, { outcome }: StepEntry): Effect.Effect<AnyExit> =>
-  Effect.orDie(execution.reliably(decodeExit(execution.engine.values, outcome, codecs, subjectOf(name))))
+  Eager.catchAll(execution.reliably(decodeExit(execution.engine.values, outcome, codecs, subjectOf(name))), Effect.die)
 
 const backOff = (execution: Execution, key: string, name: string, until: number): Effect.Effect<void> =>
   callIn(execution, execution.session.journal.take(key), "", {
@@ -87,40 +89,62 @@ const backOff = (execution: Execution, key: string, name: string, until: number)
     make: Effect.succeed((fence, identity) => recordTimer(fence, identity, until))
   }, () => Effect.void)
 
-/** Each try and each backoff is an operation of its own, so a retry policy keeps its place through a replay. */
-const tries = (execution: Execution, spec: StepSpec, place: Place): AnyEffect =>
-  Effect.gen(function*() {
-    const { session } = execution
-    const { name } = spec
-    const keys: Array<string> = []
-    const failures: Array<Failure> = []
-    for (let number = 1;; number++) {
-      const slot = session.journal.take(keyOf(place.prefix, place, number, name))
-      const start = Effect.suspend(() =>
-        session.during(spec.record(execution, tryOf(execution, spec, place, slot.key)))
-      )
-      yield* execution.perform(slot, start)
-      const entry = slot.opening as Entry<StepEntry>
-      const exit = yield* session.during(resultOf(execution, spec, entry), true)
-      if (Exit.isSuccess(exit)) {
-        if (!spec.undo) return exit.value
-        // An undo runs after the body has ended, with the services that its step had.
-        const undo = undoOf(execution, spec, { ...place, undoes: slot.key }, exit.value)
-        execution.undos.push(Effect.provide(undo, yield* Effect.context<unknown>()))
-        return exit.value
-      }
-      keys.push(slot.key)
-      failures.push({ at: entry.at, error: principal(exit.cause).error })
-      const backoffKey = keyOf(`${place.prefix}-backoff`, place, number, name)
-      // If an earlier execution went on, so does this one, whatever the policy says now.
-      const delay = session.journal.recorded(backoffKey)
-        ? 0
-        : yield* plannedDelay(execution, spec, entry, failures)
-      if (delay === undefined) return yield* deliver(execution, keys, exit)
-      keys.push(backoffKey)
-      yield* backOff(execution, backoffKey, name, entry.at + delay)
+/** Runs one try and records it, or replays it. */
+const tryOnce = (branch: Branch, spec: StepSpec, place: Place, slot: Slot): Effect.Effect<AnyExit, never, unknown> => {
+  const { execution } = branch
+  const { session } = execution
+  const { name } = spec
+  const enter = (): void => {
+    session.busy++
+    branch.enclosure = {
+      label: "a step",
+      step: { name, key: `${session.run.id}:${place.prefix}:${place.occurrence}:${name}` }
     }
+  }
+  const leave = (): void => {
+    session.busy--
+    branch.enclosure = undefined
+  }
+  const record = (): Effect.Effect<void, never, unknown> =>
+    spec.record(execution, tryOf(execution, spec, place, slot.key))
+  return Effect.flatMap(
+    execution.perform(slot, () => Eager.bracket(enter, record, leave)),
+    () => session.during(resultOf(execution, spec, slot.opening as StepEntry), true)
+  )
+}
+
+/** Each try and each backoff is an operation of its own, so a retry policy keeps its place through a replay. */
+const tries = (
+  branch: Branch,
+  spec: StepSpec,
+  place: Place,
+  keys: Array<string> = [],
+  failures: Array<Failure> = []
+): AnyEffect => {
+  const { execution } = branch
+  const { journal } = execution.session
+  const number = failures.length + 1
+  const slot = journal.take(keyOf(place.prefix, place, number, spec.name))
+  return Effect.flatMap(tryOnce(branch, spec, place, slot), (exit) => {
+    if (Exit.isSuccess(exit)) {
+      return spec.undo ? withUndo(execution, spec, { ...place, undoes: slot.key }, exit.value) : exit
+    }
+    const entry = slot.opening as Entry<StepEntry>
+    const backoffKey = keyOf(`${place.prefix}-backoff`, place, number, spec.name)
+    keys.push(slot.key)
+    failures.push({ at: entry.at, error: principal(exit.cause).error })
+    // If an earlier execution went on, so does this one, whatever the policy says now.
+    const delay = journal.recorded(backoffKey) ? Effect.succeed(0) : plannedDelay(execution, spec, entry, failures)
+    return Effect.flatMap(delay, (delay) => {
+      if (delay === undefined) return deliver(execution, keys, exit)
+      keys.push(backoffKey)
+      return Effect.flatMap(
+        backOff(execution, backoffKey, spec.name, entry.at + delay),
+        () => tries(branch, spec, place, keys, failures)
+      )
+    })
   })
+}
 
 const plannedDelay = (
   execution: Execution,
@@ -137,22 +161,23 @@ const plannedDelay = (
     true
   )
 
-const undoOf = (
-  execution: Execution,
-  step: StepSpec,
-  place: Place,
-  value: unknown
-): Effect.Effect<void, never, unknown> => {
+/** An undo runs after the body has ended, with the services that its step had. */
+const withUndo = (execution: Execution, step: StepSpec, place: Place, value: unknown): AnyEffect => {
   const effect = Effect.asVoid(Effect.suspend(() => step.undo!(value)))
   const spec = { ...step, effect, codecs: {}, retry: step.undoRetry, undo: undefined }
   const warning = `The undo of step ${show(step.name)} failed for good. What that step did must be undone by hand.`
-  return Effect.catchAllCause(
-    Effect.asVoid(tries(execution, spec, { ...place, prefix: "undo" })),
+  const undo = Effect.catchAllCause(
+    Effect.asVoid(inRun("An undo", (branch) => tries(branch, spec, { ...place, prefix: "undo" }))),
     (cause) => execution.session.isOver ? Effect.interrupt : Effect.logError(warning, cause)
   )
+  return Effect.contextWith((services: Context.Context<unknown>) => {
+    execution.undos.push(Effect.provide(undo, services))
+    return value
+  })
 }
 
-export const runStep = (execution: Execution, spec: StepSpec): AnyEffect => {
+export const runStep = (branch: Branch, spec: StepSpec): AnyEffect => {
+  const { execution } = branch
   const { name } = spec
   if (execution.steps.has(name)) {
     return misuse(
@@ -161,11 +186,9 @@ export const runStep = (execution: Execution, spec: StepSpec): AnyEffect => {
     )
   }
   const occurrence = execution.session.journal.occurrence(`step:${name}`)
-  return Effect.uninterruptibleMask((restore) => {
-    execution.steps.add(name)
-    return Effect.flatMap(Effect.exit(restore(tries(execution, spec, { prefix: "step", occurrence }))), (exit) => {
-      execution.steps.delete(name)
-      return exit
-    })
-  })
+  return Eager.bracket(
+    () => execution.steps.add(name),
+    () => tries(branch, spec, { prefix: "step", occurrence }),
+    () => execution.steps.delete(name)
+  )
 }

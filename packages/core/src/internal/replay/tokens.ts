@@ -105,7 +105,7 @@ export const close = (token: Reference, exit: AnyExit): Effect.Effect<void, Toke
       timeout: undefined,
       record: recordAfter
     }
-    return durably("Closing a token", ({ execution }) => runStep(execution, spec)) as Effect.Effect<
+    return durably("Closing a token", (branch) => runStep(branch, spec)) as Effect.Effect<
       void,
       Token.CloseError
     >

@@ -19,6 +19,7 @@ import {
 import type { CallKind } from "../state/entry.ts"
 import { recordTriggers, recordWait } from "../transitions/record.ts"
 import { type NewRun, trigger } from "../transitions/trigger.ts"
+import * as Eager from "../util/eager.ts"
 import { makeId } from "../util/id.ts"
 import { fingerprint } from "../util/text.ts"
 import type { AnyExit } from "../values/exit.ts"
@@ -154,7 +155,7 @@ export const triggerAllAndWait = (
           options?.holdSlot,
           (answer) =>
             Effect.forEach(answer.call.targets!, (id, index) =>
-              Effect.map(
+              Eager.map(
                 recordedExit(branch, answer, id, definitionAt(index)),
                 // A retry does not forget a batch: that would run its successful children again.
                 (exit) => isBatch ? exit : deliver(branch.execution, [answer.key], exit)

@@ -5,6 +5,7 @@ import * as Option from "effect/Option"
 import { InvalidValue, type Issue } from "../../Errors.ts"
 import type { StorageError } from "../../StorageError.ts"
 import { engineFailure, type Outcome } from "../state/outcome.ts"
+import * as Eager from "../util/eager.ts"
 import { isPerdureError, revive } from "../util/refusal.ts"
 import { adviceOn, advise } from "./advice.ts"
 import { type Codec, describeIssues } from "./schema.ts"
@@ -35,10 +36,10 @@ const encodeSuccess = (
   codec: Codec | undefined,
   subject: Subject
 ): Effect.Effect<Outcome, WriteError> => {
-  if (!codec) return Effect.map(values.write(value, subject), (value) => ({ type: "success", value }))
-  return Effect.mapError(codec.encode(value), misfit(subject)).pipe(
-    Effect.flatMap((encoded) => values.write(encoded, subject)),
-    Effect.map((value) => ({ type: "success", value, form: "schema" }))
+  const encoded = codec ? Eager.mapError(codec.encode(value), misfit(subject)) : Effect.succeed(value)
+  return Eager.map(
+    Eager.flatMap(encoded, (encoded) => values.write(encoded, subject)),
+    (value) => ({ type: "success", value, form: codec && "schema" })
   )
 }
 
@@ -77,7 +78,7 @@ export const encodeOrExplain = (
   codecs: Codecs,
   subject: Subject
 ): Effect.Effect<Outcome, StorageError> =>
-  Effect.catchAll(
+  Eager.catchAll(
     encodeExit(values, exit, codecs, subject),
     (error) =>
       error._tag === "StorageError"
@@ -95,7 +96,7 @@ export const decodeValue = (
   const stored = values.read(outcome.value, subject)
   if (outcome.form === "perdure") return Effect.map(stored, (error) => revive(error as Error & { _tag: string }))
   const codec = outcome.type === "success" ? codecs.success : outcome.form === "schema" ? codecs.error : undefined
-  return codec ? Effect.flatMap(stored, (value) => Effect.mapError(codec.decode(value), misfit(subject))) : stored
+  return codec ? Eager.flatMap(stored, (value) => Eager.mapError(codec.decode(value), misfit(subject))) : stored
 }
 
 export const toExit = (outcome: Outcome, value: unknown): AnyExit =>
@@ -107,7 +108,7 @@ export const decodeExit = (
   codecs: Codecs,
   subject: Subject
 ): Effect.Effect<AnyExit, ReadError> =>
-  Effect.map(
+  Eager.map(
     decodeValue(values, outcome, codecs, subject),
     (value) => toExit(outcome, outcome.advice === undefined ? value : advise(value, outcome.advice))
   )

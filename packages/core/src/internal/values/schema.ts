@@ -1,8 +1,10 @@
 import * as Effect from "effect/Effect"
+import * as Either from "effect/Either"
 import * as ParseResult from "effect/ParseResult"
 import type * as Schema from "effect/Schema"
 import type { Issue } from "../../Errors.ts"
 import type { EffectSchema } from "../../Validator.ts"
+import { messageOf } from "../util/refusal.ts"
 
 /** Checks a value, and gives it in its other form. */
 export type Parser = (input: unknown) => Effect.Effect<unknown, ReadonlyArray<Issue>>
@@ -36,8 +38,17 @@ const toIssues = (failure: ParseResult.ParseIssue): Effect.Effect<never, Readonl
     (issues) => Effect.fail(issues.slice(0, MAX_ISSUES).map(({ path, message }) => issue(path, message)))
   )
 
-const toParser = (parse: (input: unknown) => Effect.Effect<unknown, ParseResult.ParseIssue>): Parser => (input) =>
-  Effect.catchAll(Effect.suspend(() => parse(input)), toIssues)
+const toParser = (parse: (input: unknown) => Effect.Effect<unknown, ParseResult.ParseIssue>): Parser => (input) => {
+  try {
+    const result = parse(input)
+    return Either.isEither(result) && Either.isRight(result)
+      ? Effect.succeed(result.right)
+      : Effect.catchAll(result, toIssues)
+  } catch (error) {
+    // A transform or a filter has thrown, which is its way of refusing the value.
+    return Effect.fail([issue([], messageOf(error))])
+  }
+}
 
 const codecs = new WeakMap<object, Codec>()
 

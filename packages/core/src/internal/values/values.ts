@@ -7,6 +7,7 @@ import type * as Serializer from "../../Serializer.ts"
 import type { Reader } from "../../Storage.ts"
 import { StorageError } from "../../StorageError.ts"
 import { blobKeyOf, externalKeyOf, externalRef, inlineRef, type Ref } from "../state/outcome.ts"
+import * as Eager from "../util/eager.ts"
 import { makeId } from "../util/id.ts"
 import { messageOf } from "../util/refusal.ts"
 import { sizeOver } from "../util/text.ts"
@@ -69,7 +70,7 @@ export class Values {
   }
 
   write(value: unknown, subject: Subject): Effect.Effect<Ref, WriteError> {
-    return Effect.flatMap(this.serialize(value, subject), (text) => this.place(text))
+    return Eager.flatMap(this.serialize(value, subject), (text) => this.place(text))
   }
 
   read(ref: Ref, subject: Subject): Effect.Effect<unknown, ReadError> {
