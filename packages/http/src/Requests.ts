@@ -101,6 +101,9 @@ export const AccessToken = Struct({
 
 const page = { limit: optional(Schema.NumberFromString), cursor: text }
 
+/** A mistyped filter would otherwise list everything. */
+const strict = { parseOptions: { onExcessProperty: "error" } } as const
+
 /** The query of a list of runs. `status` and `task` may be repeated. */
 export const RunQuery = Struct({
   status: optional(Array(fields.RunStatus)),
@@ -112,8 +115,11 @@ export const RunQuery = Struct({
   version: text,
   from: time,
   to: time,
-  ...page
-})
+  ...page,
+  accessToken: text
+}).annotations(strict)
 
 /** The query of a list of tokens. `status` may be repeated. */
-export const TokenQuery = Struct({ status: optional(Array(fields.TokenStatus)), tag: text, ...page })
+export const TokenQuery = Struct({ status: optional(Array(fields.TokenStatus)), tag: text, ...page }).annotations(
+  strict
+)

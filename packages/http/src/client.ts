@@ -1,4 +1,5 @@
 export { Api } from "./Api.ts"
+export * as ApiClient from "./ApiClient.ts"
 export * as ApiError from "./ApiError.ts"
 export * as Requests from "./Requests.ts"
 export * as Responses from "./Responses.ts"

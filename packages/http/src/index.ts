@@ -1,1 +1,3 @@
+export * as AccessToken from "./AccessToken.ts"
 export * from "./client.ts"
+export * as Server from "./Server.ts"

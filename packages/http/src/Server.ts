@@ -1,0 +1,132 @@
+/**
+ * Serves the HTTP API and the dashboard, alone or inside the application's own server. It needs a client and its
+ * storage, and none of the task code.
+ *
+ * @module
+ */
+import type * as HttpApp from "@effect/platform/HttpApp"
+import * as HttpMiddleware from "@effect/platform/HttpMiddleware"
+import type * as HttpServer from "@effect/platform/HttpServer"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import { type Client, type InvalidOption, type Storage, type Task, Token } from "perdure"
+import type { SecretKey } from "./AccessToken.ts"
+import { makeApp } from "./internal/app.ts"
+import { builtIn } from "./internal/dashboard.ts"
+import { isLoopback } from "./internal/gate.ts"
+import * as check from "./internal/settings.ts"
+import { issue } from "./internal/signing.ts"
+
+const MB = 1024 * 1024
+
+/** Options of the API, wherever it is served. */
+export interface Options {
+  /** What callers send as `Authorization: Bearer`. With none, only requests straight from this machine are served. */
+  readonly secretKey?: SecretKey | undefined
+  /** The address at which others reach it, prefix included. Pages of this origin may call it. */
+  readonly publicUrl?: string | undefined
+  /** A path that every address starts with, unless a router has already taken it off. Default: none. */
+  readonly prefix?: string | undefined
+  /** Other origins whose pages may call it, such as `"https://app.example.com"`. `"*"` needs a key. Default: none. */
+  readonly cors?: ReadonlyArray<string> | undefined
+  /** Whether to serve the dashboard, or the folder of another build of it. Default: true. */
+  readonly dashboard?: boolean | string | undefined
+  /** The most bytes in a request's body. Default: 4 MB. At most 256 MB. */
+  readonly maxBodySize?: number | undefined
+  /** Tasks whose payloads it checks when they are triggered, besides those of an executor in this process. */
+  readonly tasks?: ReadonlyArray<Task.Any> | undefined
+}
+
+/**
+ * Makes an app to mount in another server. It answers every request, and its errors are JSON. Closing the scope ends
+ * its event streams.
+ */
+export const make = (
+  options: Options = {}
+): Effect.Effect<HttpApp.Default<never, Scope.Scope>, InvalidOption, Client.Client | Storage.Storage | Scope.Scope> =>
+  Effect.gen(function*() {
+    const { dashboard = true } = options
+    const key = yield* check.secretKeyOf(options.secretKey)
+    const closed = yield* Effect.acquireRelease(Effect.makeLatch(), (latch) => latch.open)
+    const app = makeApp({
+      prefix: yield* check.prefixOf(options.prefix ?? ""),
+      dashboard: dashboard === true ? builtIn() : dashboard || undefined
+    })
+    return yield* Effect.provideService(app, check.Settings, {
+      key,
+      publicUrl: yield* check.publicUrlOf(options.publicUrl),
+      cors: yield* check.corsOf(options.cors ?? [], key),
+      maxBodySize: yield* check.integerOf("maxBodySize", options.maxBodySize ?? 4 * MB, 1, 256 * MB),
+      tasks: options.tasks ?? [],
+      closing: closed.await
+    })
+  })
+
+/** Options of a server that runs alone. */
+export interface LayerOptions extends Options {
+  /** With 0, the system chooses one. Default: 3030. */
+  readonly port?: number | undefined
+  /** Any address but a loopback one needs a `secretKey`. Default: `"127.0.0.1"`. */
+  readonly host?: string | undefined
+}
+
+/** Where a server is listening. `url` is the dashboard's address, with the prefix and no slash at its end. */
+export class Address extends Context.Tag("perdure/http/Address")<Address, {
+  readonly url: string
+  readonly port: number
+}>() {}
+
+/** A server of its own. At shutdown it ends its event streams, and gives other requests two seconds to finish. */
+export const layer = (
+  options: LayerOptions = {}
+): Layer.Layer<Address, InvalidOption, Client.Client | Storage.Storage> =>
+  Layer.scoped(
+    Address,
+    Effect.gen(function*() {
+      const { host = "127.0.0.1" } = options
+      if (options.secretKey === undefined && !isLoopback(host)) {
+        return yield* check.refuse(
+          "secretKey",
+          `set to listen on "${host}", where other machines could control every run`
+        )
+      }
+      const wanted = yield* check.integerOf("port", options.port ?? 3030, 0, 65_535)
+      // Only a server that runs alone loads the Node.js platform, which takes a while.
+      const { listen } = yield* Effect.promise(() => import("./internal/listen.ts"))
+      const server = yield* listen(host, wanted)
+      // A span would record the address, which can hold a token's secret or an access token.
+      yield* HttpMiddleware.withTracerDisabledWhenEffect(
+        server.serve(yield* make(options)),
+        ({ url }) => /\/api\/callbacks\/|accessToken=/.test(url)
+      )
+      const { port } = server.address as HttpServer.TcpAddress
+      const name = host === "0.0.0.0" || host === "::" ? "127.0.0.1" : host.includes(":") ? `[${host}]` : host
+      return { url: `http://${name}:${port}${yield* check.prefixOf(options.prefix ?? "")}`, port }
+    })
+  )
+
+/** Options of `Server.layerLinks`. */
+export interface LinkOptions {
+  /** The server's key, which signs each token's `publicAccessToken`. */
+  readonly secretKey?: SecretKey | undefined
+  /** The base of each token's `url`. Without it they have none. An Effect is for an address that is known only later. */
+  readonly publicUrl?: string | Effect.Effect<string> | undefined
+}
+
+/**
+ * Gives every token a `url`, and a `publicAccessToken` that lasts an hour from when the token is read. Provide it to
+ * each executor and client, whether or not the server is in its process.
+ */
+export const layerLinks = ({ publicUrl, secretKey }: LinkOptions): Layer.Layer<never, InvalidOption> =>
+  Layer.unwrapEffect(Effect.gen(function*() {
+    const key = yield* check.secretKeyOf(secretKey)
+    const base = Effect.isEffect(publicUrl) ? publicUrl : Effect.succeed((yield* check.publicUrlOf(publicUrl))?.href)
+    return Token.layerLinks(({ id, secret }) =>
+      Effect.zipWith(base, Effect.orDie(issue(key, { token: id })), (base, { publicAccessToken }) => ({
+        url: base && `${base.replace(/\/$/, "")}/api/callbacks/${id}/${secret}`,
+        publicAccessToken
+      }))
+    )
+  }))

@@ -1,0 +1,70 @@
+/** Reading and managing runs. */
+import * as HttpApiBuilder from "@effect/platform/HttpApiBuilder"
+import * as Effect from "effect/Effect"
+import { Batch, Runs } from "perdure"
+import { Api } from "../../Api.ts"
+import { NotFound } from "../../ApiError.ts"
+import * as Requests from "../../Requests.ts"
+import type * as Responses from "../../Responses.ts"
+import * as Value from "../../Value.ts"
+import { permit, permittedRun, shownTo } from "../access.ts"
+import { Caller } from "../authentication.ts"
+import { bodyOf } from "../body.ts"
+import { holdsOf } from "../holds.ts"
+import { withAccess } from "./tasks.ts"
+
+const MAX_LISTED_VALUE = 2048
+
+/** A journal can have thousands of items, each with megabytes. A stack does not count, or few errors would be listed. */
+const abridged = (item: Runs.JournalItem): typeof Responses.JournalItem.Type => {
+  const size = JSON.stringify(Value.encode(item.output ?? item.error, { stacks: false })).length
+  return size > MAX_LISTED_VALUE
+    ? { ...item, output: undefined, error: undefined, isOmitted: true }
+    : { ...item, isOmitted: false }
+}
+
+export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
+  handlers
+    .handle("list", ({ urlParams }) =>
+      Effect.gen(function*() {
+        yield* permit(
+          "this list. Filter it by a tag or a batch that the token names",
+          ({ batches, tags }) =>
+            tags?.some((tag) => tag === urlParams.tag) || batches?.some((id) => id === urlParams.batch)
+        )
+        const { items, nextCursor } = yield* Runs.page(urlParams)
+        return { items: items.map(shownTo(yield* Caller)), nextCursor }
+      }))
+    .handle("retrieve", ({ path }) => Effect.zipWith(permittedRun(path.id), Caller, (run, to) => shownTo(to)(run)))
+    .handle(
+      "batch",
+      ({ path }) =>
+        Effect.zipRight(permit("this batch", ({ batches }) => batches?.includes(path.id)), Batch.retrieve(path.id))
+    )
+    .handle("journal", ({ path }) => Effect.map(Runs.journal(path.id), (items) => ({ items: items.map(abridged) })))
+    .handle("journalItem", ({ path: { id, index } }) =>
+      Effect.gen(function*() {
+        const journal = yield* Runs.journal(id)
+        const item = journal[index]
+        if (item) return { ...item, isOmitted: false }
+        const message = `The journal has no item ${index}. It has ${journal.length}, numbered from 0.`
+        return yield* new NotFound({ kind: "step", id: String(index), message })
+      }))
+    .handle("logs", ({ path }) => Effect.map(Runs.logs(path.id), (items) => ({ items })))
+    .handle("holds", ({ path }) => Effect.map(holdsOf(path.id), (items) => ({ items })))
+    .handle("cancel", ({ path }) => Effect.zipRight(Runs.cancel(path.id), Runs.retrieve(path.id)))
+    .handleRaw("replay", ({ path }) =>
+      Effect.gen(function*() {
+        const { options, ...edit } = yield* bodyOf(Requests.Trigger)
+        return yield* withAccess(yield* Runs.replay(path.id, { ...options, ...edit }))
+      }))
+    .handleRaw("continue", ({ path }) =>
+      Effect.gen(function*() {
+        const { from, options } = yield* bodyOf(Requests.Continue)
+        return yield* withAccess(yield* Runs.continue(path.id, { ...options, from }))
+      }))
+    .handleRaw("reschedule", ({ path }) =>
+      Effect.gen(function*() {
+        yield* Runs.reschedule(path.id, (yield* bodyOf(Requests.Reschedule)).delay)
+        return yield* Runs.retrieve(path.id)
+      })))
