@@ -1,0 +1,18 @@
+/** The JSON that the HTTP API answers with. */
+import type { Responses } from "perdure/http"
+
+export type { Run, Token } from "perdure/react"
+
+export type Executor = typeof Responses.Executor.Encoded
+export type Hold = typeof Responses.Hold.Encoded
+export type JournalItem = typeof Responses.JournalItem.Encoded
+export type LogLine = typeof Responses.LogLine.Encoded
+export type Overview = typeof Responses.Overview.Encoded
+export type Queue = typeof Responses.Queue.Encoded
+export type Schedule = typeof Responses.Schedule.Encoded
+export type Task = typeof Responses.Task.Encoded
+
+export interface Page<A> {
+  readonly items: ReadonlyArray<A>
+  readonly nextCursor?: string | undefined
+}

@@ -1,0 +1,115 @@
+import type { ReactNode } from "react"
+import { get, path, send } from "../api/request.ts"
+import type { Page as PageOf, Run, Task } from "../api/types.ts"
+import { useList, useQuery } from "../api/useQuery.ts"
+import { type Fields, Form } from "../ui/Dialog.tsx"
+import { JsonField, parseJson, TextField } from "../ui/Field.tsx"
+import { Empty, Loaded, Page } from "../ui/Page.tsx"
+import { type Column, Table } from "../ui/Table.tsx"
+import { None } from "../ui/Text.tsx"
+import { hrefOf, navigate, runsHref } from "../util/route.ts"
+import { runColumns, runHref } from "./Runs.tsx"
+
+const taskHref = ({ id }: Task): string => hrefOf("tasks", id)
+
+const columns: ReadonlyArray<Column<Task>> = [
+  { title: "Task", cell: (task) => <a className="name" href={taskHref(task)}>{task.id}</a> },
+  { title: "Description", kind: "minor fill muted", cell: (task) => task.description },
+  { title: "Queue", kind: "minor muted", cell: (task) => task.queue },
+  { title: "Version", kind: "minor muted", cell: (task) => task.version ?? <None /> },
+  {
+    title: "Actions",
+    kind: "controls",
+    cell: (task) => (
+      <>
+        <a className="button" href={runsHref({ task: task.id })}>Runs</a>
+        <a className="button" href={taskHref(task)}>Trigger</a>
+      </>
+    )
+  }
+]
+
+export const TasksPage = (): ReactNode => (
+  <Page title="Tasks">
+    <Loaded query={useList<Task>("tasks")}>
+      {(tasks) =>
+        tasks.length > 0
+          ? <Table label="Tasks" items={tasks} columns={columns} keyOf={taskHref} hrefOf={taskHref} />
+          : (
+            <Empty icon="task" title="No tasks yet">
+              <p>
+                A task is listed once an executor has started with it on this database. Try{" "}
+                <code>perdure dev tasks.ts</code>.
+              </p>
+            </Empty>
+          )}
+    </Loaded>
+  </Page>
+)
+
+const trigger = async (taskId: string, field: Fields): Promise<void> => {
+  const options = {
+    tags: field("tags")?.split(",").map((tag) => tag.trim()).filter(Boolean),
+    delay: field("delay"),
+    idempotencyKey: field("idempotencyKey"),
+    concurrencyKey: field("concurrencyKey")
+  }
+  const payload = parseJson("payload", field("payload"))
+  navigate(runHref(await send<{ id: string }>("POST", path`tasks/${taskId}/trigger`, { payload, options })))
+}
+
+const TriggerForm = ({ taskId, example }: { taskId: string; example: unknown }): ReactNode => (
+  <div className="card panel">
+    <Form action="Trigger" onSubmit={(field) => trigger(taskId, field)}>
+      <JsonField
+        label="Payload"
+        name="payload"
+        value={example}
+        hint={example === undefined
+          ? "JSON. Leave it empty for a task that takes none."
+          : "JSON, filled in from the latest run."}
+      />
+      <div className="pair">
+        <TextField label="Tags" name="tags" placeholder="Separated by commas" />
+        <TextField label="Delay" name="delay" placeholder="Such as 10m or 2h30m" />
+        <TextField label="Idempotency key" name="idempotencyKey" />
+        <TextField label="Concurrency key" name="concurrencyKey" />
+      </div>
+    </Form>
+  </div>
+)
+
+export const TaskPage = ({ id }: { id: string }): ReactNode => {
+  const task = useList<Task>("tasks", 30_000).data?.find((task) => task.id === id)
+  const latest = useQuery(id, () => get<PageOf<Run>>("runs", { task: id, limit: "8" }))
+  return (
+    <Page
+      title={id}
+      trail={<a href={hrefOf("tasks")}>Tasks</a>}
+      badge={<span className="muted">{task?.description}</span>}
+      actions={<a className="button" href={runsHref({ task: id })}>All runs</a>}
+    >
+      <Loaded query={latest}>
+        {({ items }) => (
+          <div className="columns">
+            <TriggerForm taskId={id} example={items[0]?.payload} />
+            {items.length > 0 && (
+              <Table
+                label="Latest runs"
+                items={items}
+                columns={[
+                  { title: "Latest runs", cell: runColumns.id.cell },
+                  runColumns.status,
+                  runColumns.duration,
+                  runColumns.created
+                ]}
+                keyOf={runHref}
+                hrefOf={runHref}
+              />
+            )}
+          </div>
+        )}
+      </Loaded>
+    </Page>
+  )
+}

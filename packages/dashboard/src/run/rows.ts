@@ -1,0 +1,167 @@
+/** Lays a run out as the rows of a waterfall: its attempts, their operations, and the children of those. */
+import type { JournalItem, Run } from "../api/types.ts"
+import type { IconName } from "../ui/Icon.tsx"
+import { type AnyStatus, type Tone, toneOf } from "../ui/Status.tsx"
+import { formatDuration, plural, shortId } from "../util/format.ts"
+import type { Tree } from "./useTree.ts"
+
+/** What a row stands for. `index` is an operation's place in the journal of its run. */
+export type Subject =
+  | { readonly type: "run"; readonly id: string }
+  | { readonly type: "attempt"; readonly attempt: Run["attempts"][number] }
+  | { readonly type: "operation"; readonly runId: string; readonly index: number; readonly item: JournalItem }
+
+export interface Row {
+  readonly key: string
+  readonly depth: number
+  readonly subject: Subject
+  readonly label: string
+  readonly note?: string | undefined
+  readonly icon: IconName
+  readonly status: AnyStatus | undefined
+  readonly tone: Tone
+  /** Work is drawn solid and waiting hatched. What a retry forgot, or an earlier run did, is pale. */
+  readonly look: "work" | "wait" | "pale"
+  /** A row with no start has no bar, and one with no end is still going. */
+  readonly start: number | undefined
+  readonly end: number | undefined
+  /** When a run left its queue. */
+  readonly dequeuedAt?: number | undefined
+  /** It is `undefined` for a row with nothing under it. */
+  readonly isOpen?: boolean | undefined
+  /** The run whose journal must be read to unfold the row. */
+  readonly opens?: string | undefined
+}
+
+/** The rows that the user has folded or unfolded, by key. */
+export type Folds = ReadonlyMap<string, Row>
+
+/** A batch of more runs than this starts folded. */
+const FEW = 12
+
+const timeOf = (at: string | undefined): number | undefined => at === undefined ? undefined : Date.parse(at)
+
+const spanOf = (of: { startedAt: string; finishedAt?: string | undefined }) => ({
+  start: timeOf(of.startedAt),
+  end: timeOf(of.finishedAt)
+})
+
+type Look = Pick<Row, "label" | "icon" | "tone" | "look" | "note">
+
+const lookOf = ({ kind, name, runIds, startedAt, until }: JournalItem): Look => {
+  const wait = { tone: "wait", look: "wait" } as const
+  const length = until && formatDuration(Date.parse(until) - Date.parse(startedAt))
+  switch (kind) {
+    case "step":
+      return { label: name, icon: "step", tone: "good", look: "work" }
+    case "undo":
+      return { label: name, note: "undo", icon: "undo", tone: "busy", look: "work" }
+    case "trigger":
+      return { label: `Trigger ${plural(runIds.length, "run")}`, icon: "branch", tone: "child", look: "work" }
+    case "waitForRuns":
+      return { label: `Wait for ${plural(runIds.length, "run")}`, icon: "branch", tone: "child", look: "wait" }
+    case "createToken":
+      return { label: "Create token", icon: "token", tone: "quiet", look: "work" }
+    case "waitForToken":
+      return { label: "Wait for token", icon: "token", ...wait }
+    case "waitForTime":
+      return { label: "Wait", note: length, icon: "clock", ...wait }
+    case "sleep":
+      return { label: "Sleep", note: length, icon: "clock", ...wait }
+    case "backoff":
+      return { label: "Back off", note: name, icon: "replay", tone: "quiet", look: "wait" }
+  }
+}
+
+const runRow = (run: Run, key: string, depth: number): Row => ({
+  key,
+  depth,
+  subject: { type: "run", id: run.id },
+  label: run.taskId,
+  icon: "task",
+  status: run.status,
+  tone: toneOf(run.status) === "bad" || run.isCanceled ? toneOf(run.status) : depth === 0 ? "busy" : "child",
+  look: "work",
+  start: timeOf(run.createdAt),
+  dequeuedAt: timeOf(run.startedAt ?? run.finishedAt) ?? Infinity,
+  end: timeOf(run.finishedAt)
+})
+
+const operationRow = (run: Run, item: JournalItem, index: number, key: string, depth: number): Row => {
+  const isKept = run.sourceId !== undefined && item.startedAt < run.createdAt
+  const span = spanOf(item)
+  return {
+    key,
+    depth,
+    subject: { type: "operation", runId: run.id, index, item },
+    status: item.status,
+    ...lookOf(item),
+    ...span,
+    // A run that ended in the middle of a wait left it open in the journal.
+    end: span.end ?? timeOf(run.finishedAt),
+    ...item.status === "FAILED" && { tone: "bad" },
+    ...item.status === "ABANDONED" && { tone: "quiet", note: "abandoned" },
+    ...item.isForgotten && { look: "pale" },
+    ...isKept && { look: "pale", note: "kept" }
+  }
+}
+
+export const rowsOf = (root: Run, tree: Tree, folds: Folds): Array<Row> => {
+  const rows = [runRow(root, "", 0)]
+
+  const add = (row: Row, isOpenAtFirst: boolean): boolean => {
+    const isOpen = isOpenAtFirst !== folds.has(row.key)
+    rows.push({ ...row, isOpen })
+    return isOpen
+  }
+
+  /** `fallback` stands in for a child that has not been read. */
+  const addChild = (id: string, key: string, depth: number, fallback: Row): void => {
+    const child = tree.runs.get(id)
+    const row = child ? runRow(child, key, depth) : { ...fallback, key, depth, subject: { type: "run", id } as const }
+    if (add({ ...row, opens: id }, false) && child) addRun(child, key, depth + 1)
+  }
+
+  const addOperation = (run: Run, item: JournalItem, index: number, parentKey: string, depth: number): void => {
+    const row = operationRow(run, item, index, `${parentKey}/${index}`, depth)
+    const [first, second] = item.runIds
+    if (first === undefined) return void rows.push(row)
+    if (second === undefined) return addChild(first, row.key, depth, { ...row, label: item.name, icon: "task" })
+    if (!add(row, item.runIds.length <= FEW)) return
+    item.runIds.forEach((id, place) => {
+      const unread = { ...row, label: shortId(id), icon: "task", status: undefined, start: undefined } as const
+      addChild(id, `${row.key}/${place}`, depth + 1, unread)
+    })
+  }
+
+  /** A lone attempt gets no row, since it would only repeat the run's. */
+  const addRun = (run: Run, key: string, depth: number): void => {
+    const attempts = run.attempts.length > 1 || run.status === "DELAYED" ? [...run.attempts] : []
+    let inside: { depth: number; isOpen: boolean } = { depth, isOpen: true }
+    const addAttemptsUntil = (time: string | undefined): void => {
+      while (attempts[0] && (time === undefined || attempts[0].startedAt <= time)) {
+        const attempt = attempts.shift()!
+        const isOpen = add({
+          key: `${key}/attempt-${attempt.number}`,
+          depth,
+          subject: { type: "attempt", attempt },
+          label: `Attempt ${attempt.number}`,
+          icon: "play",
+          status: attempt.status,
+          tone: attempt.status === "COMPLETED" ? "busy" : toneOf(attempt.status),
+          look: "work",
+          ...spanOf(attempt)
+        }, true)
+        inside = { depth: depth + 1, isOpen }
+      }
+    }
+    tree.journals.get(run.id)?.forEach((item, index) => {
+      addAttemptsUntil(item.startedAt)
+      if (inside.isOpen) addOperation(run, item, index, key, inside.depth)
+    })
+    addAttemptsUntil(undefined)
+  }
+
+  addRun(root, "", 1)
+  return rows
+}

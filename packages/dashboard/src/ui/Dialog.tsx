@@ -1,0 +1,80 @@
+import { type FormEvent, type ReactNode, useEffect, useId, useRef, useState } from "react"
+import { Icon } from "./Icon.tsx"
+
+interface DialogProps {
+  readonly title: string
+  readonly onClose: () => void
+  readonly children: ReactNode
+}
+
+/** The browser's own modal, which traps the focus, closes on Escape and gives the focus back. */
+export const Dialog = ({ title, onClose, children }: DialogProps): ReactNode => {
+  const ref = useRef<HTMLDialogElement>(null)
+  const id = useId()
+  useEffect(() => {
+    const opener = document.activeElement as HTMLElement | null
+    ref.current!.showModal()
+    return () => opener?.focus()
+  }, [])
+  return (
+    <dialog ref={ref} aria-labelledby={id} onClose={onClose}>
+      <h2 id={id}>{title}</h2>
+      {children}
+      <button className="icon-button dismiss" aria-label="Close" onClick={onClose}>
+        <Icon name="close" />
+      </button>
+    </dialog>
+  )
+}
+
+/** The text of a form's field, by its name. A field that is empty gives `undefined`. */
+export type Fields = (name: string) => string | undefined
+
+interface FormProps {
+  /** The words on the button. */
+  readonly action: string
+  readonly isDestructive?: boolean
+  /** What it throws is shown in the form, which keeps what was typed. */
+  readonly onSubmit: (field: Fields) => Promise<void>
+  readonly onClose?: () => void
+  readonly children: ReactNode
+}
+
+export const Form = ({ action, isDestructive, onSubmit, onClose, children }: FormProps): ReactNode => {
+  const [state, setState] = useState<"ready" | "busy" | Error>("ready")
+  const submit = (event: FormEvent<HTMLFormElement>): void => {
+    event.preventDefault()
+    if (state === "busy") return
+    const data = new FormData(event.currentTarget)
+    setState("busy")
+    onSubmit((name) => String(data.get(name) ?? "").trim() || undefined).then(() => {
+      setState("ready")
+      onClose?.()
+    }, setState)
+  }
+  return (
+    <form
+      className="form"
+      onSubmit={submit}
+      onKeyDown={(event) => {
+        if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) event.currentTarget.requestSubmit()
+      }}
+    >
+      {children}
+      {state instanceof Error && <p className="failure" data-tone="bad" role="alert">{state.message}</p>}
+      <footer>
+        {onClose && <button type="button" className="button" onClick={onClose}>Back</button>}
+        <button className={isDestructive ? "button danger" : "button primary"} aria-disabled={state === "busy"}>
+          {action}
+        </button>
+      </footer>
+    </form>
+  )
+}
+
+/** A dialog that closes when its form has been accepted. */
+export const FormDialog = ({ title, ...form }: FormProps & DialogProps): ReactNode => (
+  <Dialog title={title} onClose={form.onClose}>
+    <Form {...form} />
+  </Dialog>
+)

@@ -1,0 +1,5 @@
+"use client"
+
+export { type Connection, RequestError } from "./Connection.ts"
+export { type RealtimeRun, type RealtimeRunOptions, type Run, useRealtimeRun } from "./useRealtimeRun.ts"
+export { type Token, useWaitToken, type WaitToken, type WaitTokenOptions } from "./useWaitToken.ts"
