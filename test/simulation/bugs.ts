@@ -1,0 +1,83 @@
+/** Bugs to put in the engine on purpose, to show that the simulation notices them. */
+import { readFileSync } from "node:fs"
+import { join } from "node:path"
+
+export interface Bug {
+  readonly name: string
+  /** Under packages/core/src/internal. */
+  readonly file: string
+  readonly from: string
+  readonly to: string
+}
+
+export const bugs: ReadonlyArray<Bug> = [
+  {
+    name: "no fence",
+    file: "transitions/fence.ts",
+    from: "stored?.epoch !== fence.epoch || !isHeld(stored)",
+    to: "!stored"
+  },
+  {
+    name: "a lost wake-up",
+    file: "transitions/park.ts",
+    from: "(run.wakeSeq ?? 0) > seen",
+    to: "false"
+  },
+  {
+    name: "a leaked slot",
+    file: "transitions/conclude.ts",
+    from: "run.holder = run.attemptStartedAt =",
+    to: "run.attemptStartedAt ="
+  },
+  {
+    name: "no look at the receipt after a lost answer",
+    file: "commit/receipt.ts",
+    from: "return stored.commit === commit",
+    to: "return false"
+  },
+  {
+    name: "results delivered out of order",
+    file: "replay/turnstile.ts",
+    from: "a.order > b.order",
+    to: "a.order < b.order"
+  },
+  {
+    name: "steps start after the lease has ended",
+    file: "executor/lease.ts",
+    from: "this.engine.now() < this.endsAt",
+    to: "true"
+  },
+  {
+    name: "two executors claim from a limited queue at once",
+    file: "claim/claimer.ts",
+    from: "yield* transaction.exclude(",
+    to: "void ("
+  },
+  {
+    name: "a leaked waitpoint",
+    file: "transitions/waitpoints.ts",
+    from: "if (!waitpoints) return",
+    to: "if (id) return"
+  },
+  {
+    name: "a leaked timer fiber",
+    file: "replay/session.ts",
+    from: "for (const fiber of this.helpers ?? []) fiber.unsafeInterruptAsFork(fiber.id())",
+    to: ""
+  },
+  {
+    name: "a recovery spends an attempt",
+    file: "transitions/lease.ts",
+    from: "run.crashes = (run.crashes ?? 0) + 1",
+    to: "run.crashes = (run.crashes ?? 0) + 1; run.attemptStartedAt = undefined"
+  }
+]
+
+export const pathOf = (root: string, { file }: Bug): string => join(root, "packages/core/src/internal", file)
+
+/** The text of the bug's file with the bug in it. Throws unless there is exactly one place to put it. */
+export const patched = (root: string, bug: Bug): string => {
+  const parts = readFileSync(pathOf(root, bug), "utf8").split(bug.from)
+  if (parts.length === 2) return parts.join(bug.to)
+  throw new Error(`The patch for "${bug.name}" fits ${parts.length - 1} places in ${bug.file}. Mend it in bugs.ts.`)
+}

@@ -1,0 +1,217 @@
+/** Makes the scenario of a seed. */
+import { Dice } from "./dice.ts"
+import type * as S from "./scenario.ts"
+
+/** Few and round, so that things often fall due at one instant. A timer of up to 5,000 does not park. */
+const SHORT = [1, 10, 100, 1000, 1000, 2000]
+const ANY = [...SHORT, 5000, 5001, 6000, 6000, 11_000]
+
+/** In a program with no timing, no fault holds a token up for this long. */
+const NEVER = 1_200_000
+
+interface Place {
+  /** How much more may nest. */
+  readonly depth: number
+  /** Whether the first of several branches decides something here. Only durable operations are replayed in order. */
+  readonly isRaced: boolean
+  readonly isLooped?: true
+}
+
+class Programs {
+  private names = 0
+  private budget: number
+  private readonly shared: Array<S.Plan> = []
+  /** Each seed leaves some kinds out, so that the others meet more often. */
+  private readonly kinds: ReadonlyArray<S.Operation["type"]>
+
+  constructor(private readonly dice: Dice, private readonly hasTiming: boolean) {
+    this.budget = dice.pick([3, 5, 8, 16])
+    const kinds = ["timer", "sleep", "promise", "token", "child", "child", "batch", "fail", "sequence", "all"] as const
+    const timed = hasTiming ? ["race", "race", "raceFirst", "timeout", "timeout", "fork"] as const : []
+    this.kinds = [
+      "step",
+      ...([...kinds, "step", "catch", "loop", "ensuring", ...timed] as const).filter(() => dice.chance(0.7))
+    ]
+  }
+
+  root(): S.Root {
+    const { dice } = this
+    const debounce = this.timed(0.15, {
+      mode: dice.pick(["leading", "trailing"]),
+      delay: dice.pick(SHORT),
+      gaps: dice.several(1, 3, () => dice.pick(SHORT))
+    })
+    return {
+      plan: { ...this.plan(3), ...debounce && { delay: undefined } },
+      at: dice.maybe(0.5, ...ANY),
+      cancelAfter: this.timed(0.25, 0, ...ANY),
+      subscribes: dice.maybe(0.1, true),
+      debounce
+    }
+  }
+
+  /** As `maybe`, for what only a program with timing in it may have. */
+  timed<const A>(probability: number, ...choices: ReadonlyArray<A>): A | undefined {
+    return this.dice.maybe(this.hasTiming ? probability : 0, ...choices)
+  }
+
+  private plan(depth: number): S.Plan {
+    const { dice } = this
+    const of = dice.several(1, Math.max(1, depth), () => this.operation({ depth, isRaced: false }))
+    return {
+      name: this.name("plan"),
+      task: dice.below(3),
+      body: of.length === 1 ? of[0]! : { type: "sequence", of },
+      hasLargeOutput: dice.maybe(0.05, true),
+      concurrencyKey: dice.maybe(0.2, "a", "b"),
+      backoff: dice.maybe(0.5, 0, ...SHORT),
+      delay: dice.maybe(0.1, ...ANY),
+      priority: dice.maybe(0.1, ...ANY),
+      ttl: this.timed(0.07, ...ANY),
+      timeout: this.timed(0.07, ...ANY),
+      maxDuration: this.timed(0.05, ...ANY)
+    }
+  }
+
+  /** A shared plan can name only those made before it, so none waits for itself. */
+  private child(depth: number): S.Plan {
+    if (this.shared.length > 0 && this.dice.chance(0.3)) return this.dice.pick(this.shared)
+    const plan = this.plan(depth - 1)
+    if (this.dice.chance(0.8)) return plan
+    this.shared.push({ ...plan, isShared: true })
+    return this.shared.at(-1)!
+  }
+
+  private operation(place: Place): S.Operation {
+    const { dice } = this
+    const isLeaf = place.depth <= 0 || this.budget-- <= 0
+    const type = isLeaf ? dice.pick(["step", "step", "timer"]) : dice.pick(this.kinds)
+    const inner = (isRaced = place.isRaced) => this.operation({ ...place, depth: place.depth - 1, isRaced })
+    const holdSlot = this.timed(0.1, true)
+    switch (type) {
+      case "step":
+        return this.step()
+      case "timer":
+        return { type, millis: dice.pick(ANY), asDate: dice.maybe(0.2, true), holdSlot }
+      case "sleep":
+        return { type, millis: dice.pick(ANY) }
+      case "promise":
+        return place.isRaced ? this.step() : { type, millis: dice.pick(ANY) }
+      case "token":
+        return {
+          type,
+          name: this.name("token"),
+          closer: this.timed(0.15, "nobody") ?? dice.pick(["client", "client", "child", "itself"]),
+          timeout: this.hasTiming ? dice.pick([1000, 6000, 30_000]) : NEVER,
+          after: dice.maybe(0.7, ...ANY),
+          fails: dice.maybe(0.1, true),
+          holdSlot
+        }
+      case "child":
+      case "batch":
+        return {
+          type,
+          then: this.timed(0.15, "cancel") ?? dice.pick(["wait", "wait", "wait", "result", "leave"]),
+          plans: dice.several(1, type === "child" ? 1 : 3, () => this.child(place.depth)),
+          stampsPayload: dice.maybe(0.2, true),
+          holdSlot
+        }
+      case "fail":
+        // The step moves the run past any failure that it has caught, so that which are forgotten is not up to timing.
+        return {
+          type: "sequence",
+          of: [{ type: "step", name: this.name("step") }, { type, attempts: dice.between(1, 3) }]
+        }
+      case "sequence":
+        return { type, of: dice.several(2, 3, () => inner()) }
+      case "all":
+        // A branch that fails interrupts the others, which is a race.
+        if (this.timed(0.4, true)) return { type, of: dice.several(2, 3, () => inner(true)) }
+        return { type, of: dice.several(2, 3, () => ({ type: "catch", body: inner() })) }
+      case "race":
+      case "raceFirst":
+        return { type, of: dice.several(2, 3, () => inner(true)) }
+      case "catch":
+        return { type, body: inner() }
+      case "fork":
+        // Two of one name may not be in flight at once, which a fork in a loop would bring about.
+        if (place.isLooped) return this.step()
+        return { type: "sequence", of: [{ type, body: inner(true) }, this.step()] }
+      case "loop":
+        return {
+          type,
+          times: dice.between(2, 3),
+          body: this.operation({ ...place, depth: place.depth - 1, isLooped: true })
+        }
+      case "timeout":
+        return { type, millis: dice.pick(ANY), body: inner(true) }
+      case "ensuring":
+        return { type, body: inner(), finalizer: { type: "catch", body: this.operation({ ...place, depth: 0 }) } }
+    }
+  }
+
+  private step(): S.StepOperation {
+    const { dice } = this
+    return {
+      type: "step",
+      name: this.name("step"),
+      millis: dice.maybe(0.6, ...SHORT, 6000),
+      failures: dice.maybe(0.2, 1, 1, 2, 9),
+      backoff: dice.maybe(0.5, 0, ...ANY),
+      timeout: this.timed(0.07, ...SHORT),
+      undo: dice.maybe(0.25, { millis: dice.maybe(0.5, ...SHORT), failures: dice.maybe(0.2, 1) }),
+      setsMetadata: dice.maybe(0.1, true)
+    }
+  }
+
+  private name(kind: string): string {
+    return `${kind}${++this.names}`
+  }
+}
+
+const incident = (dice: Dice): S.Incident => ({
+  type: dice.pick(["death", "death", "pause", "pause", "shutdown", "outage"]),
+  executor: dice.below(3),
+  at: dice.pick([0, 0, ...ANY]) + dice.pick([0, 0, ...ANY]),
+  millis: dice.pick([100, 2000, 4000, 10_000, 10_000, 31_000]),
+  commit: dice.maybe(0.6, { side: dice.pick(["before", "after"]), skip: dice.below(6) })
+})
+
+export const generate = (seed: number): S.Scenario => {
+  const dice = new Dice(seed, 0)
+  const hasTiming = dice.chance(0.7)
+  const programs = new Programs(dice, hasTiming)
+  const task = (): S.TaskSpec => ({
+    concurrencyLimit: dice.maybe(0.5, 1, 1, 2),
+    rateLimit: dice.maybe(0.15, { limit: dice.between(1, 3), period: dice.pick([100, 1000, 6000]) }),
+    holdSlot: programs.timed(0.1, true),
+    hookMillis: dice.maybe(0.2, 0, 10, 1000),
+    hasMiddleware: dice.maybe(0.2, true)
+  })
+  const rate = () => dice.maybe(0.5, 0.02, 0.1, 0.25)
+  return {
+    hasTiming,
+    locking: dice.pick(["rows", "rows", "whole"]),
+    tasks: [task(), task(), task()],
+    executors: dice.several(dice.chance(0.2) ? 1 : 2, dice.pick([2, 2, 3]), () => ({
+      concurrency: dice.maybe(0.6, 1, 2, 3),
+      lease: dice.maybe(0.8, 3000, 9000, 9000),
+      warmFor: dice.maybe(0.5, 0, 1000, 30_000),
+      maxWarmRuns: dice.maybe(0.15, 0, 1),
+      replayAtEveryWait: dice.maybe(0.25, true),
+      shutdownGrace: dice.maybe(0.6, 0)
+    })),
+    roots: dice.several(1, dice.pick([1, 2, 3]), () => programs.root()),
+    incidents: dice.several(0, 3, () => incident(dice)),
+    rates: {
+      slowCall: rate(),
+      failedRead: dice.maybe(0.3, 0.01, 0.05),
+      failedCommit: rate(),
+      lostAnswer: rate(),
+      lostHint: dice.maybe(0.5, 0.2, 1)
+    },
+    globalLimit: dice.maybe(0.1, 1, 2),
+    disorder: dice.maybe(0.5, 0.05, 0.5),
+    timeSlice: dice.maybe(0.25, 20, 50, 200)
+  }
+}

@@ -1,0 +1,200 @@
+/** Follows every commit, and checks the rules that can be seen in the rows. */
+import type { Storage } from "perdure"
+import { EPOCH, type Process, type World } from "./world.ts"
+
+/** The fields of the stored format that the checks read. */
+export interface RunRow extends Storage.RunRow {
+  readonly payload: string
+  readonly attempt: number
+  readonly attemptStartedAt?: number
+  readonly cleanup?: true
+  readonly idempotencyKey?: string
+  readonly outcome?: { readonly type: string; readonly value: string }
+}
+
+interface EntryRow extends Storage.EntryRow {
+  readonly key?: string
+  readonly kind?: string
+  readonly outcome?: { readonly type: string; readonly value: string }
+  readonly undoable?: true
+  readonly undoes?: string
+  readonly targets?: ReadonlyArray<string>
+}
+
+/** What is on record of a step or an undo, over all its tries. */
+interface StepRecord {
+  failures: number
+  /** The stored value. */
+  success?: string
+}
+
+export class RunRecord {
+  /** The process that claimed it, for as long as it is held. */
+  holder: Process | undefined
+  /** How often it has been taken from an executor by another's commit or by the end of a lease. */
+  recoveries = 0
+  /** By the key of the entry, unless it has been forgotten. */
+  readonly tries = new Set<string>()
+  /** The keys of the steps with an undo that have succeeded, and of those whose undo has been tried. */
+  readonly undoable: Array<string> = []
+  readonly undone = new Set<string>()
+  /** The runs that each call named, and those whose call has been forgotten. */
+  readonly targets = new Map<string, ReadonlyArray<string>>()
+  readonly forgotten = new Set<string>()
+  length = 0
+
+  constructor(public row: RunRow) {}
+}
+
+const PARKED = "parked"
+
+const isHeld = ({ holder }: RunRow): boolean => holder !== undefined && holder !== PARKED
+
+export class Ledger {
+  readonly runs = new Map<string, RunRecord>()
+  readonly waitpoints = new Set<string>()
+  onParked: (runId: string, by: Process) => void = () => {}
+  /** By `Step.key`. */
+  private readonly steps = new Map<string, StepRecord>()
+  private readonly starts = new Map<string, Array<number>>()
+  private readonly byCaller = new Map<string, RunRecord>()
+
+  constructor(private readonly world: World, private readonly concurrencyOf: (process: Process) => number) {}
+
+  /** The runs that have yet to end or to clean up. */
+  get live(): Array<RunRow> {
+    return [...this.runs.values()].map(({ row }) => row).filter((row) => !row.outcome || row.cleanup)
+  }
+
+  step(key: string): StepRecord {
+    if (!this.steps.has(key)) this.steps.set(key, { failures: 0 })
+    return this.steps.get(key)!
+  }
+
+  committed(changes: Storage.Changes, by: Process): void {
+    const { world } = this
+    const entries = changes.entries as ReadonlyArray<EntryRow>
+    const rows = [...changes.runs.inserted, ...changes.runs.updated] as Array<RunRow>
+    if (rows.length > 0) {
+      const told = [
+        ...rows.map(({ id, status, cleanup, holder }) =>
+          `${id} ${status}${cleanup ? " cleaning" : ""}${holder ? ` (${holder})` : ""}`
+        ),
+        ...entries.map(({ runId, seq, type, kind, key, outcome }) =>
+          [`${runId}#${seq}`, type, kind, key, outcome?.type].filter(Boolean).join(" ")
+        )
+      ]
+      world.note(by.name, `commits ${told.join(", ")}`)
+    }
+    for (const { id } of changes.waitpoints.inserted) this.waitpoints.add(id)
+    for (const id of changes.waitpoints.deleted) this.waitpoints.delete(id)
+    for (const row of changes.runs.inserted) this.created(row as RunRow)
+    for (const entry of entries) this.appended(entry, by)
+    const endsLease = changes.records.deleted.some(({ kind }) => kind === "executor")
+    const canceled = rows.filter(({ id, status }) => status === "CANCELED" && !this.runs.get(id)!.row.outcome)
+    for (const row of rows) this.changed(row, by, endsLease)
+    if (rows.some(isHeld)) this.checkConcurrency(by)
+    for (const { id } of canceled) this.checkChildren(id)
+  }
+
+  private created(row: RunRow): void {
+    const run = new RunRecord({ ...row, attempt: 0, holder: undefined })
+    this.runs.set(row.id, run)
+    const caller = /"caller":"([^"]*)"/.exec(row.payload)![1]!
+    const earlier = this.byCaller.get(caller)?.row
+    // A retry forgets the wait whose failure ended the attempt, and triggers another child.
+    if (earlier && !this.runs.get(row.parentId!)?.forgotten.has(earlier.id)) {
+      this.world.violate("a trigger makes one run", `${caller} made ${earlier.id} and ${row.id}`)
+    }
+    this.byCaller.set(caller, run)
+  }
+
+  private appended({ runId, seq, type, key = "", outcome, undoable, undoes, targets }: EntryRow, by: Process): void {
+    const { world } = this
+    const run = this.runs.get(runId)!
+    if (seq !== ++run.length) world.violate("a journal has no gaps", `${runId} has entry ${seq} in place ${run.length}`)
+    if (["step", "call", "slept", "attempt"].includes(type) && run.holder !== by) {
+      world.violate("only its holder writes for a run", `${by.name} wrote entry ${seq} of ${runId}`)
+    }
+    if (targets) run.targets.set(key, targets)
+    if (type === "forget") {
+      run.tries.delete(key)
+      for (const id of run.targets.get(key) ?? []) run.forgotten.add(id)
+    }
+    if (type !== "step") return
+    if (run.tries.has(key)) world.violate("a step is recorded once", `${key} of ${runId}`)
+    run.tries.add(key)
+    const [kind, occurrence, , name] = key.split(":")
+    const step = this.step(`${runId}:${kind}:${occurrence}:${name}`)
+    if (outcome!.type === "success") step.success = outcome!.value
+    else step.failures++
+    if (undoable) run.undoable.push(key)
+    if (undoes) run.undone.add(undoes)
+  }
+
+  private changed(row: RunRow, by: Process, endsLease: boolean): void {
+    const { world } = this
+    const run = this.runs.get(row.id)!
+    const before = run.row
+    run.row = row
+    if (before.outcome && (row.status !== before.status || row.outcome?.value !== before.outcome.value)) {
+      world.violate("a final status is kept", `${row.id} went from ${before.status} to ${row.status}`)
+    }
+    if (run.holder && endsLease && (row.holder !== before.holder || run.holder === by)) {
+      run.recoveries++
+      world.count("recovery")
+    }
+    if (row.holder !== before.holder) run.holder = isHeld(row) ? by : undefined
+    if (row.status === "WAITING" && isHeld(before)) this.onParked(row.id, by)
+    if (row.attempt > before.attempt) this.checkRate(row)
+    if (row.outcome && !before.outcome) this.ended(run)
+  }
+
+  private ended({ row, recoveries }: RunRecord): void {
+    const { world } = this
+    world.count(row.status)
+    if (
+      row.status === "SYSTEM_FAILURE" || row.outcome!.type === "defect" || (row.status === "CRASHED" && recoveries < 5)
+    ) {
+      world.violate("a run ends for a reason of its own", `${row.id} is ${row.status}: ${row.outcome!.value}`)
+    }
+  }
+
+  /** A child that is shared through its key may go on for another run. */
+  private checkChildren(parentId: string): void {
+    for (const { row } of this.runs.values()) {
+      if (row.parentId !== parentId || row.outcome || row.idempotencyKey !== undefined) continue
+      this.world.violate("a cancel ends its run's children", `${row.id} outlives ${parentId}`)
+    }
+  }
+
+  private checkRate({ queue, attemptStartedAt }: RunRow): void {
+    const rate = this.specOf(queue).rateLimit
+    if (!rate || attemptStartedAt === undefined) return
+    const starts = [...this.starts.get(queue) ?? [], attemptStartedAt - EPOCH].sort((a, b) => a - b)
+    this.starts.set(queue, starts)
+    if (starts.some((at, index) => (starts[index + rate.limit] ?? Infinity) - at < rate.period)) {
+      this.world.violate("no limit is exceeded", `${queue} started attempts at ${starts.join(", ")}`)
+    }
+  }
+
+  private checkConcurrency(by: Process): void {
+    const { globalLimit = Infinity } = this.world.scenario
+    const used = new Map<string, number>()
+    const use = (what: string, limit = Infinity): void => {
+      used.set(what, (used.get(what) ?? 0) + 1)
+      if (used.get(what)! > limit) this.world.violate("no limit is exceeded", `${what} has more than ${limit} runs`)
+    }
+    for (const { row, holder } of this.runs.values()) {
+      if (row.holder !== undefined) use(`key "${row.key}" of ${row.queue}`, this.specOf(row.queue).concurrencyLimit)
+      if (holder === by) use(by.name, this.concurrencyOf(by))
+      if (!holder) continue
+      use(row.queue, globalLimit)
+      use("the storage", globalLimit * 2)
+    }
+  }
+
+  private specOf(queue: string) {
+    return this.world.scenario.tasks[Number(queue.slice("task".length))]!
+  }
+}

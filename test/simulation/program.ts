@@ -1,0 +1,239 @@
+/** Turns plans into tasks, written against the public API as a user would write them. */
+import { Cause, Effect, Exit, Option } from "effect"
+import { Batch, type Client, Metadata, Middleware, Runs, Step, Task, Token, Wait } from "perdure"
+import type * as S from "./scenario.ts"
+import { ATTEMPTS } from "./scenario.ts"
+import type { Execution, Witness } from "./witness.ts"
+import { EPOCH, type Process } from "./world.ts"
+
+export interface Payload {
+  readonly plan: string
+  /** Names the trigger, so that a second run of one trigger can be told. */
+  readonly caller: string
+  readonly token?: string
+  readonly stamp?: number | undefined
+}
+
+/** What the processes of one simulation share. */
+export interface Stage {
+  readonly witness: Witness
+  /** Each plan that has been triggered. */
+  readonly plans: Map<string, S.Plan>
+  /** The payload with which each run has executed. */
+  readonly payloads: Map<string, Payload>
+  /** Has the client do something, later. */
+  askClient(after: number, effect: Effect.Effect<unknown, unknown, Client.Client>): void
+}
+
+type Code = Effect.Effect<string, unknown, Client.Client>
+
+const refs = [0, 1, 2].map((index) =>
+  Task.ref<Task.Task<Payload, string, unknown, Task.Encoded<string>>>(`task${index}`)
+)
+
+const retryAfter = (backoff: number | undefined) =>
+  backoff === undefined ? undefined : { maxAttempts: ATTEMPTS, minDelay: backoff, factor: 1, jitter: backoff > 100 }
+
+/** The arguments that trigger a plan. */
+export const triggerOf = (stage: Stage, plan: S.Plan, payload: Omit<Payload, "plan">) => {
+  const { name, isShared, concurrencyKey, backoff, delay, priority, ttl, timeout, maxDuration } = plan
+  stage.plans.set(name, plan)
+  return {
+    task: refs[plan.task]!,
+    payload: { ...payload, plan: name, ...isShared && { caller: name } },
+    options: {
+      idempotencyKey: isShared && name,
+      concurrencyKey,
+      retry: retryAfter(backoff),
+      delay,
+      priority,
+      ttl,
+      timeout,
+      maxDuration
+    }
+  }
+}
+
+const describeError = (error: unknown): string => `!${(error as { _tag?: string })._tag ?? String(error)}`
+
+/** Says how something ended, with no id or time in it. */
+export const describeExit = (exit: Exit.Exit<string, unknown>): string =>
+  Exit.isSuccess(exit) ? exit.value.trimEnd() : describeError(Cause.squash(exit.cause))
+
+const hasSleep = (operation: S.Operation): boolean =>
+  operation.type === "sleep" || operation.type === "timeout" ||
+  ("of" in operation ? operation.of.some(hasSleep) : "body" in operation && hasSleep(operation.body))
+
+class Interpreter {
+  constructor(private readonly stage: Stage, private readonly execution: Execution) {}
+
+  run(operation: S.Operation, place: string): Code {
+    return Effect.onExit(Effect.suspend(() => this.perform(operation, place)), (exit) =>
+      Effect.sync(() => {
+        if (Exit.isInterrupted(exit) || operation.type === "promise") return
+        this.execution.sees(place, describeExit(exit), hasSleep(operation))
+      }))
+  }
+
+  private perform(operation: S.Operation, place: string): Code {
+    const { execution } = this
+    const { world } = this.stage.witness
+    const parts = (of: ReadonlyArray<S.Operation>) => of.map((part, index) => this.run(part, `${place}.${index}`))
+    const joined = (values: ReadonlyArray<string>): string => `(${values.join(" ")})`
+    world.count(operation.type)
+    switch (operation.type) {
+      case "step":
+        return this.step(operation, place)
+      case "token":
+        return this.token(operation, place)
+      case "child":
+      case "batch":
+        return this.call(operation, place)
+      case "timer": {
+        const { millis, asDate, holdSlot } = operation
+        const check = execution.waits(place, millis)
+        const wait = asDate
+          ? Wait.until(new Date(EPOCH + world.now + millis), { holdSlot })
+          : Wait.for(millis, { holdSlot })
+        return Effect.as(Effect.tap(wait, check), "timer")
+      }
+      case "sleep":
+        return Effect.as(Effect.tap(Effect.sleep(operation.millis), execution.waits(place, operation.millis)), "sleep")
+      case "promise":
+        return Effect.as(execution.process.delay(world.dice.pick([0, 1, operation.millis])), "promise")
+      case "fail":
+        return execution.attempt <= operation.attempts ? Effect.fail({ _tag: "Refused" }) : Effect.succeed("passed")
+      case "sequence":
+        return Effect.map(Effect.all(parts(operation.of)), joined)
+      case "all":
+        return Effect.map(Effect.all(parts(operation.of), { concurrency: "unbounded" }), joined)
+      case "race":
+      case "raceFirst":
+        return parts(operation.of).map((part, index) => Effect.map(part, (value) => `${index}:${value}`))
+          .reduce((left, right) => Effect[operation.type as "race"](left, right))
+      case "loop":
+        return Effect.map(Effect.all(parts(Array.from({ length: operation.times }, () => operation.body))), joined)
+      case "fork":
+        return Effect.as(Effect.fork(Effect.ignore(this.run(operation.body, `${place}k`))), "forked")
+      case "catch":
+        return Effect.catchAll(this.run(operation.body, `${place}c`), (error) => Effect.succeed(describeError(error)))
+      case "timeout": {
+        const check = execution.waits(place, operation.millis)
+        return Effect.timeoutOption(this.run(operation.body, `${place}t`), operation.millis).pipe(
+          Effect.map(Option.getOrElse(() => (check(), "late")))
+        )
+      }
+      case "ensuring":
+        return Effect.ensuring(
+          this.run(operation.body, `${place}e`),
+          Effect.ignore(this.run(operation.finalizer, `${place}f`))
+        )
+    }
+  }
+
+  private work(name: string, { millis, failures = 0 }: NonNullable<S.StepOperation["undo"]>) {
+    const { execution, stage } = this
+    return Effect.flatMap(Step.key, (key) => {
+      const value = execution.starts(key)
+      const fails = stage.witness.ledger.step(key).failures < failures
+      const result = fails ? Effect.fail({ _tag: `${name}Failed` }) : Effect.succeed(value)
+      return millis === undefined ? result : Effect.zipRight(Effect.sleep(millis), result)
+    })
+  }
+
+  private step(step: S.StepOperation, place: string): Code {
+    const { name, undo, timeout } = step
+    const options = {
+      retry: retryAfter(step.backoff),
+      timeout,
+      undo: undo && (() => Effect.tap(this.work(name, undo), () => this.stage.witness.world.count("undo"))),
+      undoRetry: retryAfter(1000)
+    }
+    return Effect.flatMap(Step.run(name, this.work(name, step), options), (value) => {
+      this.execution.gets(name, value)
+      this.execution.sees(`${place} value`, value, false)
+      return Effect.as(step.setsMetadata ? Metadata.set(name, place, { target: "root" }) : Effect.void, name)
+    })
+  }
+
+  private token({ name, closer, timeout, after, fails, holdSlot }: S.TokenOperation, place: string): Code {
+    return Effect.gen(this, function*() {
+      const { stage, execution } = this
+      const { id } = yield* Token.create({ timeout })
+      execution.sees(`${place} id`, id, false)
+      const close = fails ? Token.fail(id, name) : Token.complete(id, id)
+      if (closer === "client") yield* Step.run(name, Effect.sync(() => stage.askClient(after ?? 0, close)))
+      if (closer === "itself") yield* close
+      if (closer === "child") {
+        const plan = { name, task: 0, body: { type: "sequence", of: [] }, delay: after } as const
+        const { task, payload, options } = triggerOf(stage, plan, { caller: `${execution.runId} ${place}`, token: id })
+        yield* task.trigger(payload, options)
+      }
+      const value = yield* Wait.forToken(id, { holdSlot })
+      if (value !== id) stage.witness.world.violate("a wait gives its own result", `token ${id} gave ${String(value)}`)
+      return name
+    })
+  }
+
+  private call({ type, then, plans, holdSlot, stampsPayload }: S.CallOperation, place: string): Code {
+    const { stage, execution } = this
+    const { world } = stage.witness
+    const triggers = plans.map((plan, index) =>
+      triggerOf(stage, plan, { caller: `${execution.runId} ${place} ${index}`, stamp: stampsPayload && world.now })
+    )
+    const items = triggers.map(({ task, payload, options }) => task.item(payload, options))
+    const { task, payload, options } = triggers[0]!
+    const own = (output: string, index: number): string => {
+      const { name } = plans[index]!
+      if (!output.startsWith(`${name}=`)) world.violate("a wait gives its own result", `${name} gave ${output}`)
+      return output.trimEnd()
+    }
+    const all = (exits: ReadonlyArray<Exit.Exit<string, unknown>>): string =>
+      `[${exits.map((exit, index) => describeExit(Exit.map(exit, (output) => own(output, index)))).join(" ")}]`
+
+    if (then === "wait") {
+      return type === "batch"
+        ? Effect.map(Batch.triggerAndWait(items, { holdSlot }), all)
+        : Effect.map(task.triggerAndWait(payload, { ...options, holdSlot }), (output) => own(output, 0))
+    }
+    return Effect.gen(function*() {
+      const runs = type === "batch" ? (yield* Batch.trigger(items)).runs : [yield* task.trigger(payload, options)]
+      execution.sees(`${place} ids`, runs.map(({ id }) => id).join(), false)
+      if (then === "leave") return "left"
+      if (then === "cancel") yield* Step.run(`cancel ${place}`, Effect.orDie(Runs.cancel(runs[0]!)))
+      const results = runs.map((run) => Runs.result(run, { holdSlot }))
+      if (type === "child") return own(yield* results[0]!, 0)
+      return all(
+        yield* Effect.forEach(results, (result) => Effect.map(Effect.either(result), Exit.fromEither), {
+          concurrency: "unbounded"
+        })
+      )
+    })
+  }
+}
+
+/** The tasks of one executor. Each runs whichever plan its payload names. */
+export const tasksFor = (stage: Stage, process: Process) =>
+  process.world.scenario.tasks.map(({ hookMillis, hasMiddleware, ...queue }, index) => {
+    const hook = hookMillis === undefined ? undefined : () => Effect.sleep(hookMillis)
+    return Task.make({
+      id: `task${index}`,
+      queue,
+      middleware: hasMiddleware ? [Middleware.make(({ next }) => next)] : [],
+      onStart: hook,
+      onWait: hook,
+      onResume: hook,
+      onCancel: hook,
+      onComplete: hook,
+      run: (payload: Payload, { runId, attempt }) =>
+        Effect.gen(function*() {
+          const plan = stage.plans.get(payload.plan)!
+          const execution = stage.witness.begin(process, runId, attempt)
+          execution.note(`executes ${plan.name}, attempt ${attempt}`)
+          stage.payloads.set(runId, payload)
+          if (payload.token) yield* Token.complete(payload.token, payload.token)
+          const output = `${plan.name}=${yield* new Interpreter(stage, execution).run(plan.body, "0")}`
+          return plan.hasLargeOutput ? output.padEnd(3000) : output
+        })
+    })
+  })

@@ -1,0 +1,146 @@
+/**
+ * All that a simulation does, as plain data. Times are in milliseconds. Any optional field and any item of a list
+ * can be taken away and leave a valid scenario, which is how one is shrunk.
+ */
+
+type Optional<A> = { readonly [K in keyof A]?: A[K] | undefined }
+
+export type Operation =
+  | StepOperation
+  | TokenOperation
+  | CallOperation
+  | { readonly type: "timer"; readonly millis: number } & Optional<{ asDate: true; holdSlot: true }>
+  /** `sleep` is `Effect.sleep`. `promise` is work outside any step, which takes another time on each replay. */
+  | { readonly type: "sleep" | "promise"; readonly millis: number }
+  /** Fails the run's first `attempts` attempts. */
+  | { readonly type: "fail"; readonly attempts: number }
+  | { readonly type: "sequence" | "all" | "race" | "raceFirst"; readonly of: ReadonlyArray<Operation> }
+  /** A fork is never joined, so the end of the run interrupts it. */
+  | { readonly type: "catch" | "fork"; readonly body: Operation }
+  | { readonly type: "loop"; readonly times: number; readonly body: Operation }
+  | { readonly type: "timeout"; readonly millis: number; readonly body: Operation }
+  | { readonly type: "ensuring"; readonly body: Operation; readonly finalizer: Operation }
+
+export type StepOperation =
+  & { readonly type: "step"; readonly name: string }
+  & Optional<{
+    millis: number
+    /** It fails until this many failures of it are on record, so that a try which is cut off changes nothing. */
+    failures: number
+    backoff: number
+    timeout: number
+    undo: Optional<{ millis: number; failures: number }>
+    setsMetadata: true
+  }>
+
+export type TokenOperation =
+  & {
+    readonly type: "token"
+    readonly name: string
+    readonly closer: "client" | "child" | "itself" | "nobody"
+    readonly timeout: number
+  }
+  & Optional<{ after: number; fails: true; holdSlot: true }>
+
+/** `wait` triggers and waits in one call, `result` in two, `cancel` cancels in between, and `leave` never waits. */
+export type CallOperation =
+  & {
+    readonly type: "child" | "batch"
+    readonly then: "wait" | "result" | "cancel" | "leave"
+    readonly plans: ReadonlyArray<Plan>
+  }
+  & Optional<{ holdSlot: true; stampsPayload: true }>
+
+/** One run: its code, and the options of its trigger. */
+export type Plan =
+  & { readonly name: string; readonly task: number; readonly body: Operation }
+  & Optional<{
+    /** Its name is its idempotency key, and several callers may have it. */
+    isShared: true
+    hasLargeOutput: true
+    concurrencyKey: string
+    backoff: number
+    delay: number
+    priority: number
+    ttl: number
+    timeout: number
+    maxDuration: number
+  }>
+
+export type TaskSpec = Optional<{
+  concurrencyLimit: number
+  rateLimit: { readonly limit: number; readonly period: number }
+  holdSlot: true
+  /** It has every hook, and each takes this long. */
+  hookMillis: number
+  hasMiddleware: true
+}>
+
+export type ExecutorSpec = Optional<{
+  concurrency: number
+  lease: number
+  warmFor: number
+  maxWarmRuns: number
+  replayAtEveryWait: true
+  shutdownGrace: number
+}>
+
+/** A trigger by the client. */
+export type Root =
+  & { readonly plan: Plan }
+  & Optional<{
+    at: number
+    cancelAfter: number
+    subscribes: true
+    /** It is triggered again after each of `gaps`. */
+    debounce: { readonly mode: "leading" | "trailing"; readonly delay: number; readonly gaps: ReadonlyArray<number> }
+  }>
+
+/** An executor dies, is shut down, is paused or is cut off from the storage, and is back after `millis`. */
+export type Incident =
+  & {
+    readonly type: "death" | "shutdown" | "pause" | "outage"
+    readonly executor: number
+    readonly at: number
+    readonly millis: number
+  }
+  & Optional<{
+    /** Waits for the executor's next commit but `skip`, and strikes just before or after it. */
+    commit: { readonly side: "before" | "after"; readonly skip: number }
+  }>
+
+/** Probabilities, for each call to the storage. */
+export type FaultRates = Optional<{
+  slowCall: number
+  failedRead: number
+  failedCommit: number
+  lostAnswer: number
+  lostHint: number
+}>
+
+export type Scenario =
+  & {
+    /** Whether the result may depend on what comes first. If not, faults must not change it. */
+    readonly hasTiming: boolean
+    /** `rows` runs transactions side by side with row locks, as PostgreSQL does. `whole` runs one at a time. */
+    readonly locking: "rows" | "whole"
+    readonly tasks: readonly [TaskSpec, TaskSpec, TaskSpec]
+    readonly executors: ReadonlyArray<ExecutorSpec>
+    readonly roots: ReadonlyArray<Root>
+    readonly incidents: ReadonlyArray<Incident>
+    readonly rates: FaultRates
+  }
+  & Optional<{
+    globalLimit: number
+    /** How often a process runs another of its ready fibers than the first. */
+    disorder: number
+    /** A fiber yields after this many operations. */
+    timeSlice: number
+  }>
+
+/** Rates of faults apply until this time, and incidents begin before it. */
+export const CALM_AT = 90_000
+
+export const ATTEMPTS = 3
+
+export const withoutFaults = (scenario: Scenario): Scenario => ({ ...scenario, incidents: [], rates: {} })
