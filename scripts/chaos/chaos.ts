@@ -1,0 +1,139 @@
+/** Puts rounds of work through three workers, with a fault in the middle of each round, and gathers the evidence. */
+import { SqlClient } from "@effect/sql/SqlClient"
+import * as Arr from "effect/Array"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Random from "effect/Random"
+import * as Stream from "effect/Stream"
+import { writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { Client, Runs, Schedules } from "perdure"
+import { Ledger } from "../../test/support/ledger.ts"
+import { type Place, sqlAt, storageAt } from "../../test/support/places.ts"
+import { type Postgres, startPostgres } from "../../test/support/postgres.ts"
+import type { Evidence, Posting } from "./evidence.ts"
+import type { ChaosLedger, Fact } from "./facts.ts"
+import { type Fleet, startFleet } from "./fleet.ts"
+import { createPostings, Tick } from "./tasks.ts"
+import { answerRequests, planRound, type Round } from "./workload.ts"
+
+export interface Options {
+  readonly database: Place["kind"]
+  /** How many workflows. */
+  readonly size: number
+  /** Decides the work and the order and length of the faults. Where each fault lands is up to the machine. */
+  readonly seed: number
+  /** An empty folder for the ledger, the workers' logs and the SQLite file. */
+  readonly folder: string
+  readonly onRound?: (round: number, of: number, fault: string) => void
+}
+
+const LEASE = 2000
+const ROUND = 50
+/** The next round waits until no more than this many workflows are short of asking for their token. */
+const BACKLOG = 100
+/** Runs are stuck when none but those of the schedule has done anything for this long. */
+const PATIENCE = 60_000
+
+/** Waits until `isDone`, or until the work has stopped moving. Says which. */
+const untilStuckOr = <E, R>(ledger: ChaosLedger, isDone: Effect.Effect<boolean, E, R>) =>
+  Effect.gen(function*() {
+    const since = Date.now()
+    while (!(yield* isDone)) {
+      const last = ledger.read().findLast(({ type }) => type !== "enter")?.at ?? 0
+      if (Date.now() - Math.max(since, last) > PATIENCE) return false
+      yield* Effect.sleep(20)
+    }
+    return true
+  })
+
+const faultsOn = (fleet: Fleet, ledger: ChaosLedger, server: Postgres | undefined) => {
+  const freeze = (from: number, to: number) => Effect.flatMap(Random.nextIntBetween(from, to), fleet.freeze)
+  const restart = (server: Postgres) =>
+    Effect.flatMap(Random.choice(["fast", "immediate"] as const), (mode) => {
+      ledger.write({ type: "restart", mode })
+      return Effect.promise(() => server.restart(mode))
+    })
+  return Object.entries({
+    "SIGKILL": fleet.kill,
+    "SIGSTOP past the lease": freeze(LEASE * 1.5, LEASE * 3),
+    "SIGSTOP for about a lease": freeze(LEASE * 0.5, LEASE * 1.25),
+    ...server && { "restart of PostgreSQL": restart(server) }
+  })
+}
+
+const drive = (options: Options, fleet: Fleet, ledger: ChaosLedger, server: Postgres | undefined) =>
+  Effect.gen(function*() {
+    const faults = faultsOn(fleet, ledger, server)
+    const perRound = Math.min(ROUND, Math.floor(options.size / faults.length))
+    const chunks = Arr.chunksOf(Arr.range(1, options.size), perRound)
+    const rounds: Array<Round> = []
+    const deck: typeof faults = []
+    const reached = (step: string, count: number) => {
+      const runs = new Set<string>()
+      let read = 0
+      return untilStuckOr(
+        ledger,
+        Effect.sync(() => {
+          for (const lines = ledger.read(); read < lines.length; read++) {
+            const line = lines[read]!
+            if (line.type === "start" && line.step === step) runs.add(line.run)
+          }
+          return runs.size >= count
+        })
+      )
+    }
+
+    yield* Schedules.upsert(Tick, { id: "tick", cron: "* * * * * *", catchUp: "all" })
+    for (const [round, numbers] of chunks.entries()) {
+      if (deck.length === 0) deck.push(...yield* Random.shuffle(faults))
+      const [name, fault] = deck.pop()!
+      const trigger = yield* planRound(round, numbers)
+      const step = yield* Random.choice(["reserve", "charge"] as const)
+      const moment = reached(step, yield* Random.nextIntBetween(numbers[0]!, numbers.at(-1)! + 1))
+      if (!(yield* reached("ask", numbers[0]! - BACKLOG))) break
+      options.onRound?.(round + 1, chunks.length, name)
+      rounds.push(yield* Effect.zipLeft(trigger, Effect.zipRight(moment, fault), { concurrent: true }))
+    }
+    yield* fleet.thawed
+    yield* Schedules.remove("tick")
+    const isIdle = Effect.map(Stream.runCollect(Runs.list()), (runs) => [...runs].every(isOver))
+    yield* untilStuckOr(ledger, Effect.delay(isIdle, 1000))
+    return rounds
+  })
+
+const isOver = (run: Runs.Run): boolean => run.isCompleted && !run.isCleaningUp
+
+export const runChaos = (options: Options): Effect.Effect<Evidence, unknown> =>
+  Effect.scoped(Effect.gen(function*() {
+    const { database, folder } = options
+    const server = database === "postgres"
+      ? yield* Effect.acquireRelease(Effect.promise(() => startPostgres()), ({ close }) => Effect.promise(close))
+      : undefined
+    const place: Place = server
+      ? { kind: "postgres", url: server.url, idleInTransactionTimeout: LEASE }
+      : { kind: "sqlite", filename: join(folder, "chaos.db") }
+    const ledger = new Ledger<Fact>(join(folder, "ledger.jsonl"))
+    yield* Effect.provide(createPostings, sqlAt(place))
+
+    const fleet = yield* startFleet({ place, ledger: ledger.path, lease: LEASE }, ledger)
+    yield* Effect.addFinalizer(() =>
+      Effect.sync(() => fleet.all.forEach(({ pid, output }) => writeFileSync(join(folder, `${pid}.log`), output())))
+    )
+    const client = yield* Layer.build(Layer.provide(Client.layer({ storageTimeout: "5 minutes" }), storageAt(place)))
+    const rounds = yield* drive(options, fleet, ledger, server).pipe(
+      Effect.raceFirst(answerRequests(ledger)),
+      Effect.provide(client)
+    )
+    const runs = yield* Effect.provide(Stream.runCollect(Runs.list()), client)
+    const postings = Effect.flatMap(SqlClient, (sql) => sql<Posting>`SELECT * FROM postings`)
+    return {
+      rounds: rounds!,
+      runs: [...runs],
+      postings: yield* Effect.provide(postings, sqlAt(place)),
+      lines: ledger.read(),
+      deaths: fleet.dead().map(({ output }) => output()),
+      logs: fleet.all.map(({ output }) => output()).join(""),
+      password: server && new URL(server.url).password
+    }
+  })).pipe(Effect.withRandom(Random.make(options.seed)))

@@ -1,0 +1,30 @@
+/** A database as plain data, which can be sent to another process. */
+import * as PgClient from "@effect/sql-pg/PgClient"
+import * as SqliteClient from "@effect/sql-sqlite-node/SqliteClient"
+import type { SqlClient } from "@effect/sql/SqlClient"
+import * as Layer from "effect/Layer"
+import * as Redacted from "effect/Redacted"
+import type { Storage } from "perdure"
+import { PgStorage } from "perdure/postgres"
+import { SqliteStorage } from "perdure/sqlite"
+
+export type Place =
+  | { readonly kind: "sqlite" } & SqliteStorage.Options
+  | { readonly kind: "postgres"; readonly url: string } & PgStorage.ClientOptions
+
+/** A storage with connections of its own. */
+export const storageAt = (place: Place): Layer.Layer<Storage.Storage> =>
+  Layer.orDie(place.kind === "sqlite" ? SqliteStorage.layer(place) : PgStorage.layer(place))
+
+/** The application's client. */
+export const sqlAt = (place: Place): Layer.Layer<SqlClient> =>
+  place.kind === "sqlite"
+    ? Layer.orDie(SqliteClient.layer({ filename: place.filename }))
+    : Layer.orDie(PgClient.layer({ url: Redacted.make(place.url) }))
+
+/** The application's client, and a storage that shares its transactions. */
+export const applicationAt = (place: Place): Layer.Layer<Storage.Storage | SqlClient> =>
+  Layer.provideMerge(
+    Layer.orDie(place.kind === "sqlite" ? SqliteStorage.layerFromClient(place) : PgStorage.layerFromClient(place)),
+    sqlAt(place)
+  )
