@@ -58,6 +58,9 @@ export const makeDriver = (
           return use(session)
         }))
 
+    // Transactional steps leave room in the pool for a commit and a read, or the heartbeat would queue behind them all.
+    const inTurn = Effect.unsafeMakeSemaphore(Math.max(1, (client.config.maxConnections ?? 10) - 2)).withPermits(1)
+
     const readyToMigrate = (session: PgSession): Storage.Operation<void> =>
       Effect.gen(function*() {
         yield* session.query(dialect.exclude!(["\u0001migration"]))
@@ -94,7 +97,7 @@ export const makeDriver = (
       transact: (purpose, use) => {
         if (purpose === "storage") return planned(use)
         if (purpose === "application") {
-          return lend(plain, (session) => inTransaction(session, beginning(idle), () => use(session)))
+          return inTurn(lend(plain, (session) => inTransaction(session, beginning(idle), () => use(session))))
         }
         const begin = beginning({ ...idle, lock_timeout: "0", statement_timeout: "0" })
         return lend(
