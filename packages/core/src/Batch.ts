@@ -3,6 +3,7 @@
  *
  * @module
  */
+import * as Arr from "effect/Array"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
@@ -11,7 +12,7 @@ import type { Client } from "./Client.ts"
 import type { NotFound, RunError } from "./Errors.ts"
 import { withEngine } from "./internal/client/engine.ts"
 import { getBatch } from "./internal/client/listing.ts"
-import type * as prepare from "./internal/client/prepare.ts"
+import { type Item as AnyItem, MAX_BATCH_BYTES } from "./internal/client/prepare.ts"
 import { readRuns } from "./internal/client/watcher.ts"
 import { triggerBatch } from "./internal/replay/task.ts"
 import { triggerAllAndWait } from "./internal/replay/triggers.ts"
@@ -46,7 +47,7 @@ export type Exits<Items> = { -readonly [K in keyof Items]: ExitOf<Items[K]> }
 type HandleOf<T> = T extends Item<infer I, infer A, infer E> ? RunHandle<I, A, E> : never
 type ExitOf<T> = T extends Item<unknown, infer A, infer E> ? Exit.Exit<A, E | RunError> : never
 
-const erased = (items: ReadonlyArray<Item>): ReadonlyArray<prepare.Item> => items as ReadonlyArray<prepare.Item>
+const erased = (items: ReadonlyArray<Item>): ReadonlyArray<AnyItem> => items as ReadonlyArray<AnyItem>
 
 /** Stores a run for each item, or for none if any is refused. */
 export const trigger = <const Items extends ReadonlyArray<Item>>(
@@ -68,13 +69,20 @@ export const triggerStream = <E, R>(
 ): Effect.Effect<{ readonly count: number; readonly batchIds: ReadonlyArray<string> }, E | TriggerError, R | Client> =>
   withEngine(({ settings }) => {
     const summary = { count: 0, batchIds: [] as Array<string> }
+    const triggerSome = (some: ReadonlyArray<Item>): Effect.Effect<void, TriggerError, Client> =>
+      Effect.matchEffect(trigger(some), {
+        onSuccess: ({ id, runs }) =>
+          Effect.sync(() => {
+            summary.count += runs.length
+            summary.batchIds.push(id)
+          }),
+        onFailure: (error) =>
+          error._tag === "TooLarge" && error.limit === MAX_BATCH_BYTES
+            ? Effect.forEach(Arr.split(some, 2), triggerSome, { discard: true })
+            : Effect.fail(error)
+      })
     return Stream.grouped(items, settings.maxBatchSize).pipe(
-      Stream.runForEach((chunk) =>
-        Effect.map(trigger(Chunk.toReadonlyArray(chunk)), ({ id, runs }) => {
-          summary.count += runs.length
-          summary.batchIds.push(id)
-        })
-      ),
+      Stream.runForEach((chunk) => triggerSome(Chunk.toReadonlyArray(chunk))),
       Effect.as(summary)
     )
   })

@@ -57,3 +57,10 @@ export const onCancel = <R = never>(handler: CancelHandler<R>): Effect.Effect<vo
     Effect.map(Effect.context<R>(), (services) => {
       execution.cancelHandlers.push((input) => Effect.provide(handler(input), services))
     }))
+
+/**
+ * While `effect` runs, the run does not park and is given no result of a durable operation. It is for bridges to
+ * code that Effect does not schedule, such as promises. A durable operation inside it would never end.
+ */
+export const hold = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  inRun("CurrentRun.hold", ({ execution }) => execution.session.during(effect, true))

@@ -134,10 +134,10 @@ export interface WaitpointQuery {
   readonly targets?: ReadonlyArray<string> | undefined
 }
 
-/** A lane that has runs in it. `keyed` says whether any of them has a key other than `""`. */
+/** A lane that has runs in it. `lastKey` is the greatest of their keys. */
 export interface Lane {
   readonly lane: string
-  readonly keyed: boolean
+  readonly lastKey: string
 }
 
 /** Asks for the first `limit` distinct keys of a lane that come after `after`, or from the start, `""` included. */

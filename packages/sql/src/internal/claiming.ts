@@ -7,7 +7,7 @@ import { byText, clamp, documents, integer, type Query, successor } from "./quer
 const inLanes = { table: "runs", index: "runs_by_lane" }
 
 /**
- * Hops backwards. A lane's last run has its greatest key, which says whether it is keyed, and the hop avoids the
+ * Hops backwards. A lane's last run has its greatest key, and the hop avoids the
  * lane's head, where PostgreSQL keeps the entries of claimed runs until the next vacuum.
  */
 export const lanes = (dialect: Dialect): Query<Array<Storage.Lane>> => {
@@ -18,7 +18,7 @@ export const lanes = (dialect: Dialect): Query<Array<Storage.Lane>> => {
         SELECT r.lane, r.key FROM (SELECT 1) AS q ${last("r.lane IS NOT NULL")}
         UNION ALL SELECT r.lane, r.key FROM found AS q ${last("r.lane < q.lane")}
       ) SELECT lane, key FROM found`,
-    decode: (rows) => rows.map(([lane, key]) => ({ lane: lane as string, keyed: key !== "" }))
+    decode: (rows) => rows.map(([lane, key]) => ({ lane: lane as string, lastKey: key as string }))
   }
 }
 

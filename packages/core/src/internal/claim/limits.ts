@@ -65,21 +65,27 @@ export class Limits {
     return this.global !== undefined || hasLimit(this.queues.get(queue))
   }
 
-  /** How many runs of this lane and key could start now. The windows of its rate limit must have been read. */
-  roomFor({ queue, mode }: Lane, key: string): number {
+  /** How many runs of this lane could start now, whatever their keys. */
+  roomForLane({ queue, mode }: Lane): number {
     let room = mode === "suspect" ? Math.min(this.room, this.suspectRoom) : this.room
-    if (!this.applies(queue)) return room
     if (this.global) room = Math.min(room, this.global.base - this.executing.of(queue))
-    const limit = concurrencyOf(this.queues.get(queue))
+    const settings = this.queues.get(queue)
+    if (concurrencyOf(settings) === 0 && mode !== "holding") return 0
+    return mode === "start" && settings?.rateLimit?.per === "queue" ? this.withinRate(room, queue, "") : room
+  }
+
+  /** How many runs of this lane and key could start now. The window of its rate limit must have been read. */
+  roomFor(lane: Lane, key: string): number {
+    const { queue, mode } = lane
+    let room = this.roomForLane(lane)
+    const settings = this.queues.get(queue)
+    const limit = concurrencyOf(settings)
     if (limit !== undefined && mode !== "holding") {
       const slot = slotName(queue, key)
       room = Math.min(room, limit - this.slots.of(slot))
-      if (limit > 0 && this.parked.of(slot) >= limit) this.stalled.set(slot, { queue, key })
+      if (this.parked.of(slot) >= limit) this.stalled.set(slot, { queue, key })
     }
-    const window = mode === "start" ? this.window(queue, key) : undefined
-    if (!window) return room
-    if (window.room <= room) this.reopensAt = Math.min(this.reopensAt, window.reopensAt)
-    return Math.min(room, window.room)
+    return mode === "start" && settings?.rateLimit?.per === "key" ? this.withinRate(room, queue, key) : room
   }
 
   take({ queue, mode }: Lane, key: string): void {
@@ -90,6 +96,12 @@ export class Limits {
     if (mode === "holding") this.parked.add(slotName(queue, key), -1)
     else this.slots.add(slotName(queue, key), 1)
     if (mode === "start") this.window(queue, key)?.take()
+  }
+
+  private withinRate(room: number, queue: string, key: string): number {
+    const window = this.window(queue, key)!
+    if (window.room <= room) this.reopensAt = Math.min(this.reopensAt, window.reopensAt)
+    return Math.min(room, window.room)
   }
 
   private hold({ queue, key, holder }: Holding, count: number): void {

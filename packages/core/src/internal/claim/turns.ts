@@ -8,7 +8,8 @@ import { compare } from "../util/text.ts"
 /** A lane that has runs in it: in the storage, or made claimable by this transaction, or both. */
 export interface ReadyLane extends Lane {
   isStored: boolean
-  keyed: boolean
+  /** The greatest key among those in the storage. */
+  lastKey: string
   /** By key. */
   readonly fresh: Map<string, Array<RunState>>
 }
@@ -24,10 +25,10 @@ export interface Turn {
 export interface Round {
   readonly queue: string
   readonly turns: ReadonlyArray<Turn>
-  /** Whether the queue has keys besides these. */
+  /** Whether the queue may have keys besides these. */
   readonly isPartial: boolean
-  /** Whether it went past the last key and on from the first. */
-  readonly wrapped: boolean
+  /** The greatest of all its keys. */
+  readonly lastKey: string
 }
 
 /** Sorts by name, starting after `cursor` and wrapping around. */
@@ -59,11 +60,11 @@ const storedKeys = (
 export const nextRounds = (
   reader: Reader,
   lanes: ReadonlyArray<ReadyLane>,
-  cursors: ReadonlyMap<string, string>,
+  cursorOf: (queue: string) => string | undefined,
   limit: number
 ): Operation<Array<Round>> =>
   Effect.map(
-    storedKeys(reader, lanes.filter(({ keyed }) => keyed), ({ queue }) => cursors.get(queue), limit),
+    storedKeys(reader, lanes.filter(({ lastKey }) => lastKey !== ""), ({ queue }) => cursorOf(queue), limit),
     (stored) => {
       const queues = new Map<string, Map<string, Array<ReadyLane>>>()
       for (const lane of lanes) {
@@ -74,14 +75,15 @@ export const nextRounds = (
         }
       }
       return Array.from(queues, ([queue, keys]): Round => {
-        const cursor = cursors.get(queue)
+        const cursor = cursorOf(queue)
         const turns = rotate(keys, ([key]) => key, cursor).slice(0, limit).map(([key, lanes]) => ({
           queue,
           key,
           lanes
         }))
-        const isPartial = keys.size > limit || (keys.size === limit && lanes.some((l) => l.queue === queue && l.keyed))
-        return { queue, turns, isPartial, wrapped: cursor !== undefined && (turns.at(-1)?.key ?? "") <= cursor }
+        const stored = lanes.filter((lane) => lane.queue === queue).map(({ lastKey }) => lastKey)
+        const lastKey = [...stored, ...keys.keys()].reduce((greatest, key) => key > greatest ? key : greatest)
+        return { queue, turns, lastKey, isPartial: keys.size >= limit }
       })
     }
   )

@@ -56,12 +56,12 @@ export const queueDeclarationOf = (
 ): QueueDeclaration => ({
   name: check.name("name", name),
   concurrencyLimit: check.optional(concurrencyLimit, (limit) => check.integer("concurrencyLimit", limit, 1)),
-  rateLimit: rateLimit && {
-    limit: check.integer("rateLimit.limit", rateLimit.limit, 1),
+  rateLimit: rateLimit === undefined ? undefined : {
+    limit: check.integer("rateLimit.limit", check.object("rateLimit", rateLimit).limit, 1),
     period: toMillis("rateLimit.period", rateLimit.period, 1),
     per: check.oneOf("rateLimit.per", rateLimit.per ?? "queue", ["queue", "key"])
   },
-  holdSlot: holdSlot === true || undefined
+  holdSlot: check.flag("holdSlot", holdSlot)
 })
 
 const queueOf = (id: string, queue: TaskQueue | QueueLimits = {}): QueueDeclaration => {

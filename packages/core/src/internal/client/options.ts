@@ -40,7 +40,7 @@ export const debounceOf = (task: string, { debounce, delay }: TriggerOptions): D
   if (debounce === undefined) return undefined
   if (delay !== undefined) throw invalidOption("delay", "left out when `debounce` is given, which has its own", delay)
   return {
-    key: recordKey("debounce", task, check.key("debounce.key", debounce.key)),
+    key: recordKey("debounce", task, check.key("debounce.key", check.object("debounce", debounce).key)),
     delay: toMillis("debounce.delay", debounce.delay, 1),
     maxDelay: limitToMillis("debounce.maxDelay", debounce.maxDelay ?? Infinity),
     mode: check.oneOf("debounce.mode", debounce.mode ?? "leading", ["leading", "trailing"])
@@ -53,11 +53,8 @@ export const jsonOf = (what: string, value: unknown): Json => {
   throw new InvalidValue({ message: `Metadata must be plain JSON, but ${what} is ${show(value)}. Convert it first.` })
 }
 
-export const metadataOf = (value: unknown): MetadataValue => {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) {
-    throw invalidOption("metadata", "an object", value)
-  }
-  const copy = jsonOf("the metadata", value) as MetadataValue
+export const metadataOf = (value: object): MetadataValue => {
+  const copy = jsonOf("the metadata", check.object("metadata", value)) as MetadataValue
   const refusal = metadataTooLarge(JSON.stringify(copy))
   if (refusal) throw refusal
   return copy

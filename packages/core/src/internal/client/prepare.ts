@@ -13,7 +13,7 @@ import type { NewRun } from "../transitions/trigger.ts"
 import * as check from "../util/check.ts"
 import * as Eager from "../util/eager.ts"
 import { makeId } from "../util/id.ts"
-import { checked, notFound, show } from "../util/refusal.ts"
+import { checked, invalidOption, notFound, show } from "../util/refusal.ts"
 import { toStored } from "../values/retry.ts"
 import { describeIssues } from "../values/schema.ts"
 import { type Definition, queueDeclarationOf } from "./definition.ts"
@@ -33,7 +33,7 @@ export interface Caller {
 }
 
 /** A batch is one transaction, which has to fit in memory. */
-const MAX_BATCH_BYTES = 128 * 1024 * 1024
+export const MAX_BATCH_BYTES = 128 * 1024 * 1024
 
 /** Gives the payload as the run will get it. */
 export const parsePayload = (
@@ -52,21 +52,26 @@ export const payloadText = (
   definition: Definition,
   payload: unknown,
   where = ""
-): Effect.Effect<string, TriggerError> =>
-  Eager.flatMap(
-    parsePayload(definition, payload, where),
-    () => engine.values.serialize(payload, () => `the payload${where} of task ${show(definition.id)}`)
-  )
+): Effect.Effect<string, TriggerError> => {
+  // It is serialized first, in case a parser changes its argument, but a schema's complaint is the more useful one.
+  const text = engine.values.serialize(payload, () => `the payload${where} of task ${show(definition.id)}`)
+  return Eager.flatMap(parsePayload(definition, payload, where), () => text)
+}
 
 /** A queue given by name must have been declared. One given by value is declared here if it has not been. */
 const chosenQueue = (engine: Engine, queue: TaskQueue | string): Effect.Effect<string, TriggerError> =>
   typeof queue === "string" && engine.knownQueues.has(queue) ? Effect.succeed(queue) : Effect.gen(function*() {
-    const name = yield* checked(() => check.name("queue", typeof queue === "string" ? queue : queue.name))
+    const declaration = yield* checked(() =>
+      typeof queue === "string"
+        ? { name: check.name("queue", queue) }
+        : queueDeclarationOf(check.object("queue", queue).name, queue)
+    )
+    const { name } = declaration
     if (engine.knownQueues.has(name)) return name
     if (yield* engine.record(recordKey("queue", name))) {
       if (!engine.joins(yield* Effect.context<never>())) engine.knownQueues.add(name)
     } else if (typeof queue === "string") return yield* notFound("queue", name)
-    else yield* engine.commit(declareQueue(queueDeclarationOf(name, queue), true))
+    else yield* engine.commit(declareQueue(declaration, true))
     return name
   })
 
@@ -78,13 +83,16 @@ export const applyOptions = (
   runId: string | undefined
 ): Effect.Effect<NewRun, TriggerError> => {
   const { createdAt, settings } = base
-  const queue = options.queue === undefined ? Effect.succeed(settings.queue) : chosenQueue(engine, options.queue)
+  const queue = options.queue === undefined ? Effect.succeed({}) : Eager.map(
+    chosenQueue(engine, options.queue),
+    (name) => settings.queue === UNROUTED ? { chosenQueue: name } : { queue: name }
+  )
   const retry = options.retry === undefined ? Effect.succeed(settings.retry) : toStored(options.retry, createdAt)
   return Eager.flatMap(queue, (queue) =>
     Eager.flatMap(retry, (retry) =>
       checked<NewRun, TriggerError>(() => ({
         ...base,
-        settings: withOptions({ ...settings, queue, retry }, options),
+        settings: withOptions({ ...settings, ...queue, retry }, options),
         dueAt: check.optional(options.delay, (delay) => timeOf("delay", delay, createdAt)),
         metadata: check.optional(options.metadata, metadataOf) ?? base.metadata,
         idempotency: idempotencyOf("run", settings.task, runId, options),
@@ -139,6 +147,7 @@ export const prepare = (
     let size = 0
     for (const { definition: given, payload, options } of items) {
       let definition = resolved.get(given)
+      if (!given) return yield* invalidOption("an item", "made by task.item(payload)", items[runs.length])
       if (!definition) {
         engine.tasks.add(given)
         resolved.set(given, definition = given.declaration ? given : yield* lookUp(engine, given))

@@ -28,8 +28,8 @@ const successor = (
     const payload = "payload" in options
       ? yield* Effect.flatMap(payloadText(engine, definition, options.payload), (text) => engine.values.place(text))
       : yield* engine.values.copy(run.payload, () => `the payload of run ${run.id}`)
-    const { queue, key, machine, tags, priority, retry, maxDuration, timeout, schedule } = run
-    const kept = { queue, key, machine, tags, priority, retry, maxDuration, timeout, schedule }
+    const { queue, chosenQueue, key, machine, tags, priority, retry, maxDuration, timeout, schedule } = run
+    const kept = { queue, chosenQueue, key, machine, tags, priority, retry, maxDuration, timeout, schedule }
     const createdAt = engine.now()
     const settings = { ...settingsOf(definition, ""), ...kept, payload, sourceId: run.id }
     return yield* applyOptions(engine, { id: makeId("run", createdAt), createdAt, settings }, options, undefined)

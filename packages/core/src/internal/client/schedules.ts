@@ -1,15 +1,15 @@
 import * as Effect from "effect/Effect"
 import type { Schedule, ScheduledRunOptions } from "../../Schedules.ts"
 import type { Operation } from "../../Storage.ts"
-import type { TriggerError } from "../../Task.ts"
+import type { TriggerError, TriggerOptions } from "../../Task.ts"
 import type { RecordOf, ScheduleDeclaration } from "../state/records.ts"
-import { UNROUTED } from "../state/run.ts"
+import { invalidOption } from "../util/refusal.ts"
 import type { Definition, Timing } from "./definition.ts"
 import type { Engine } from "./engine.ts"
 import { applyOptions, lookUp, payloadText, settingsOf } from "./prepare.ts"
 import { dateOf, shown } from "./view.ts"
 
-/** A schedule outlives deploys, so its runs take their task's queue, machine and version when they are claimed. */
+/** A schedule outlives deploys, so its runs take their task's queue, machine and version as these are at each tick. */
 export const scheduleOf = (
   engine: Engine,
   name: string,
@@ -19,21 +19,16 @@ export const scheduleOf = (
   options: ScheduledRunOptions
 ): Effect.Effect<ScheduleDeclaration, TriggerError> =>
   Effect.gen(function*() {
+    for (const option of ["delay", "idempotencyKey", "debounce", "metadata"] as const) {
+      const value = (options as TriggerOptions)[option]
+      if (value !== undefined) return yield* invalidOption(option, "left out of a schedule's options", value)
+    }
     const definition = given.declaration ? given : yield* lookUp(engine, given)
     const text = yield* payloadText(engine, definition, payload)
     const base = { id: "", createdAt: engine.now(), settings: settingsOf({ id: given.id, codecs: {} }, text) }
     const { settings } = yield* applyOptions(engine, base, options, undefined)
-    // A run that already has a queue is not routed, so it takes the rest from the task now.
-    const task = settings.queue === UNROUTED ? undefined : definition.declaration
     const { cron, timeZone, catchUp, overlap } = timing
-    return {
-      name,
-      cron,
-      timeZone,
-      catchUp,
-      overlap,
-      run: { ...settings, machine: settings.machine ?? task?.machine, ttl: settings.ttl ?? task?.ttl }
-    }
+    return { name, cron, timeZone, catchUp, overlap, run: settings }
   })
 
 export const viewOfSchedule = (engine: Engine, schedule: RecordOf<"schedule">): Operation<Schedule> =>

@@ -52,7 +52,7 @@ export const viewOfToken = (engine: Engine, token: TokenState, whole: boolean): 
       runId,
       createdAt: new Date(token.createdAt),
       timeoutAt: dateOf(token.timeoutAt),
-      closedAt: dateOf(hasLapsed ? token.timeoutAt : token.closedAt)
+      closedAt: dateOf(hasLapsed ? token.timeoutAt : token.finishedAt)
     }
   })
 

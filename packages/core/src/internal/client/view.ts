@@ -59,7 +59,7 @@ const flagsOf = (status: Status): Pick<Run, Exclude<Extract<keyof Run, `is${stri
 export const describe = (run: RunState): RunDetails => ({
   taskId: run.task,
   version: run.version,
-  queue: run.queue || run.task,
+  queue: run.queue || run.chosenQueue || run.task,
   concurrencyKey: run.key === "" ? undefined : unescape(run.key),
   machine: run.machine,
   tags: run.tags ?? [],

@@ -15,7 +15,7 @@ import { recordKey } from "../state/records.ts"
 import { PARKED, type RunState } from "../state/run.ts"
 import { Transition } from "../transitions/transition.ts"
 import { failWait } from "../transitions/waitpoints.ts"
-import { Bell } from "../util/background.ts"
+import { Alarm } from "../util/background.ts"
 import { show } from "../util/refusal.ts"
 
 type Slot = Claim["stalled"][number]
@@ -109,26 +109,38 @@ const breakCycle = (cycle: ReadonlyArray<Node>, evidence: ReadonlyArray<RunState
   })
 }
 
+/** While slots stay in the hands of parked runs, they are looked at no more often than this. */
+const RECHECK = 1000
+
 export class DeadlockDetector {
   private readonly slots = new Map<string, Slot>()
-  private readonly bell = new Bell()
+  private readonly alarm: Alarm
+  private checkedAt = -Infinity
 
-  constructor(private readonly engine: Engine) {}
+  constructor(private readonly engine: Engine) {
+    this.alarm = new Alarm(engine.clock)
+  }
 
   /** A claim found that parked runs hold all of these slots. */
   readonly suspect = (slots: ReadonlyArray<Slot>): void => {
     for (const slot of slots) this.slots.set(`${slot.queue}\t${slot.key}`, slot)
-    this.bell.ring()
+    this.alarm.set(0)
+  }
+
+  /** A run has changed in another process, where the last link of a chain may have been made. */
+  readonly recheck = (): void => {
+    if (this.slots.size > 0) this.alarm.set(this.checkedAt + RECHECK)
   }
 
   readonly round: Operation<void> = Effect.gen(this, function*() {
-    yield* this.bell.wait
-    for (const [name, slot] of this.slots) {
-      this.slots.delete(name)
-      const holders = (yield* holdersOf(this.engine, slot)) ?? []
-      const nodes = yield* explore(this.engine, holders)
+    yield* this.alarm.wait
+    this.checkedAt = this.engine.now()
+    for (const [name, slot] of [...this.slots]) {
+      const holders = yield* holdersOf(this.engine, slot)
+      if (!holders && this.slots.get(name) === slot) this.slots.delete(name)
+      const nodes = yield* explore(this.engine, holders ?? [])
       const stuck = stuckAmong(nodes)
-      const start = holders.find((id) => stuck.has(id))
+      const start = holders?.find((id) => stuck.has(id))
       if (start === undefined) continue
       yield* this.engine.commit(breakCycle(cycleFrom(nodes, stuck, start), [...stuck].map((id) => nodes.get(id)!.run)))
     }

@@ -83,7 +83,7 @@ export const makeExecutor = (
       work: intake.lookForWork,
       timers: () => sweeper.alarm.set(0),
       held: stale.ring,
-      runs: () => {},
+      runs: deadlocks.recheck,
       tick: () => {
         lease.tick()
         upkeep.tick()

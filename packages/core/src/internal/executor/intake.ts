@@ -6,7 +6,7 @@ import { labels, queueWait } from "../client/metrics.ts"
 import type { Passenger } from "../commit/committer.ts"
 import { canServe } from "../state/lane.ts"
 import type { RunState } from "../state/run.ts"
-import type { Workspace } from "../transitions/workspace.ts"
+import { freesSlot, type Workspace } from "../transitions/workspace.ts"
 import { Alarm } from "../util/background.ts"
 import type { Lease } from "./lease.ts"
 import type { Roster } from "./roster.ts"
@@ -49,6 +49,7 @@ export class Intake implements Passenger {
 
   readonly lookForWork = (): void => {
     this.mayHaveWork = true
+    this.claimer.rota.restart()
     this.engine.committer.poke()
   }
 
@@ -65,14 +66,16 @@ export class Intake implements Passenger {
   claim(transaction: Transaction, workspace: Workspace): Operation<() => void> {
     const { engine, roster, settings } = this
     let freed = 0
-    let hasNews = this.mayHaveWork || workspace.hints.has("work")
-    for (const { before, after } of workspace.runs.changed) {
-      const wasReleased = before?.holder !== undefined && after?.holder !== before.holder
-      if (wasReleased && before.holder === engine.id && roster.held.has(before.id)) freed++
+    let hasNews = workspace.hints.has("work")
+    for (const change of workspace.runs.changed) {
+      const { before, after } = change
+      const wasReleased = freesSlot(change)
+      if (wasReleased && before?.holder === engine.id && roster.held.has(before.id)) freed++
       hasNews ||= wasReleased || after?.lane !== undefined || (before?.crashes !== undefined && !after?.crashes)
     }
     const room = this.isOpen ? settings.concurrency - roster.held.size + freed : 0
-    if (!hasNews) return Effect.succeed(nothing)
+    if (hasNews) this.claimer.rota.restart()
+    else if (!this.mayHaveWork) return Effect.succeed(nothing)
     if (room <= 0) return Effect.succeed(() => void (this.mayHaveWork = true))
     this.mayHaveWork = false
     return Effect.gen(this, function*() {

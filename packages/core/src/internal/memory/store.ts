@@ -38,7 +38,10 @@ export const makeStore = (): Store => {
     blobs: (keys) => Effect.sync(() => keys.flatMap(({ name, owner }) => state.blobs.get(owner)?.get(name) ?? [])),
     lanes: () =>
       Effect.sync(() =>
-        lanes.names().map((lane) => ({ lane, keyed: keysOf(state, { lane, after: "", limit: 1 }).length > 0 }))
+        lanes.names().map((lane) => {
+          const [last] = lanes.get(lane).below(() => false)
+          return { lane, lastKey: last!.key }
+        })
       ),
     keys: (queries) => Effect.sync(() => queries.map((query) => keysOf(state, query))),
     heads: (queries) =>

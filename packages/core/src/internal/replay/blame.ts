@@ -1,5 +1,5 @@
 import * as Cause from "effect/Cause"
-import { causeChain } from "../values/advice.ts"
+import { errorsIn } from "../values/advice.ts"
 
 interface Failure {
   readonly keys: ReadonlyArray<string>
@@ -38,7 +38,7 @@ export class Blame {
    * have been a timeout, which would otherwise fire again at once.
    */
   keysFor(cause: Cause.Cause<unknown>): Array<string> {
-    const errors = [...Cause.failures(cause), ...Cause.defects(cause)].flatMap(causeChain)
+    const errors = [...Cause.failures(cause), ...Cause.defects(cause)].flatMap(errorsIn)
     const found = errors.flatMap((error) => this.failures.findLast((failure) => failure.error === error) ?? [])
     const timeout = this.lastSleep !== undefined && errors.some(Cause.isTimeoutException) ? [this.lastSleep] : []
     const failures = found.length + timeout.length > 0 ? found : this.trailingFailures

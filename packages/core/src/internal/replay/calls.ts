@@ -47,7 +47,7 @@ export const callIn = <A, E>(
   const identity = { key: slot.key, kind, name, print, branch }
   const announce = (hook: "onWait" | "onResume"): Effect.Effect<void> =>
     info && execution.announce && !session.isReplaying ? execution.announce(hook, info()) : Effect.void
-  if (holdSlot) slot.holdsSlot = true
+  slot.holdsSlot = holdSlot
 
   const start = (): Effect.Effect<void> => {
     const { opening } = slot

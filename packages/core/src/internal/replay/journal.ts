@@ -5,8 +5,8 @@ import { OperationRecord } from "../state/operation.ts"
 export class Slot extends OperationRecord {
   /** Whether this execution has reached it. */
   isTaken = false
-  /** Whether it is a wait that keeps the run's slot in its queue. */
-  holdsSlot = false
+  /** Whether it is a wait that keeps the run's slot in its queue, if it says. */
+  holdsSlot: boolean | undefined
 }
 
 const isUndoable = ({ opening }: Slot): boolean => opening?.type === "step" && opening.undoable === true

@@ -38,7 +38,7 @@ export class Parker {
     const parking = {
       seen: session.journal.length,
       sleeps: sleeps.map(({ identity, until }) => ({ identity, until })),
-      holdSlot: waits.some((slot) => slot.holdsSlot)
+      holdSlot: waits.some((slot) => slot.holdsSlot ?? session.run.holdsSlot)
     }
     session.state = "parking"
     session.write((fence) => park(fence, parking), (isParked) => {

@@ -86,6 +86,7 @@ const backOff = (execution: Execution, key: string, name: string, until: number)
     kind: "backoff",
     name,
     print: "",
+    holdSlot: false,
     make: Effect.succeed((fence, identity) => recordTimer(fence, identity, until))
   }, () => Effect.void)
 

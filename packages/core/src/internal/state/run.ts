@@ -47,6 +47,8 @@ export interface Ending {
 export interface RunSettings {
   readonly task: string
   readonly queue: string
+  /** The queue that the trigger chose, while the run is UNROUTED. */
+  readonly chosenQueue?: string | undefined
   /** Escaped. */
   readonly key: string
   readonly payload: Ref
@@ -71,6 +73,7 @@ export interface RunSettings {
 export interface Target {
   readonly id: string
   readonly outcome?: Outcome | undefined
+  readonly finishedAt?: number | undefined
   readonly tags?: ReadonlyArray<string> | undefined
   /** Whether a waitpoint has ever named it. If not, nobody needs waking when it ends. */
   readonly awaited?: true | undefined
@@ -102,7 +105,6 @@ export interface RunState extends RunRow, RunSettings, Target {
   readonly startedAt?: number | undefined
   /** Set from an attempt's first claim until it fails, so a claim that finds it unset begins an attempt. */
   readonly attemptStartedAt?: number | undefined
-  readonly finishedAt?: number | undefined
   readonly parentTask?: string | undefined
   /** Left out if the root is the run itself, or its parent. */
   readonly root?: { readonly id: string; readonly task: string } | undefined
@@ -121,6 +123,8 @@ export interface RunState extends RunRow, RunSettings, Target {
   /** Whether its queue says that parked runs keep their slots. */
   readonly holdsSlot?: true | undefined
   readonly waitpoints?: number | undefined
+  /** None of its timers ends before this. */
+  readonly timersFrom?: number | undefined
   /** For each wait with several targets, how many of them have no outcome yet. */
   readonly unresolved?: Readonly<Record<string, number>> | undefined
   /** The last entry that ended a wait. The run may not park until it has seen that entry. */

@@ -10,7 +10,6 @@ export interface TokenState extends TokenRow, Target {
   readonly status: TokenStatus
   readonly createdAt: number
   readonly timeoutAt?: number | undefined
-  readonly closedAt?: number | undefined
   /** Makes the token's URL unguessable. */
   readonly secret: string
   /** The run that made it. */

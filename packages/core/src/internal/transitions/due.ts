@@ -37,11 +37,13 @@ const recordIsDue = (key: RecordKey): Transition<void> => {
   })
 }
 
-/** Each is a command of its own, so that one that fails does not hold up the others. */
+/**
+ * Each is a command of its own, so that one that fails does not hold up the others. Timers are left for the next
+ * sweep while tokens are due: a token's timeout ends the timers before it, and so they all keep their order.
+ */
 export const whenDue = (due: Due): Array<Transition<void>> => [
   ...due.runs.map(runIsDue),
-  ...due.tokens.map(timeOutToken),
-  ...due.waitpoints.map((waitpoint) => resolve(waitpoint as Waitpoint)),
+  ...due.tokens.length > 0 ? due.tokens.map(timeOutToken) : due.waitpoints.map((timer) => resolve(timer as Waitpoint)),
   ...due.records.map(recordIsDue)
 ]
 

@@ -24,7 +24,7 @@ export const park = (fence: Fence, { seen, sleeps, holdSlot }: Parking): Transit
     for (const { identity, until } of sleeps) addCall(workspace, run, identity, { until })
     if ((run.wakeSeq ?? 0) > seen) return false
     setStatus(run, "WAITING")
-    run.holder = holdSlot || run.holdsSlot ? PARKED : undefined
+    run.holder = holdSlot ? PARKED : undefined
     run.heardSeq = seen
     if (run.crashes) run.crashes = undefined
     return true

@@ -15,7 +15,7 @@ export const isOldRun = (run: RunState, cutoff: number, now: number): boolean =>
   !isLive(run) && run.finishedAt! <= cutoff && !isKeyed(run, now)
 
 export const isOldToken = (token: TokenState, cutoff: number, now: number): boolean =>
-  (token.closedAt ?? token.createdAt) <= cutoff && !isKeyed(token, now) &&
+  (token.finishedAt ?? token.createdAt) <= cutoff && !isKeyed(token, now) &&
   (token.outcome !== undefined || token.runId !== undefined)
 
 const anyRun = (workspace: Workspace, ids: ReadonlyArray<string>, test: (run: RunState) => boolean): boolean =>

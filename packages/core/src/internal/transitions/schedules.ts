@@ -2,10 +2,11 @@
 import type { NotFound } from "../../Errors.ts"
 import { type KeyOf, recordKey, type RecordOf, type ScheduleDeclaration } from "../state/records.ts"
 import { isLive } from "../state/run.ts"
-import { lastTick, nextTick } from "../util/cron.ts"
+import { firstTick, lastTick, nextTick } from "../util/cron.ts"
 import { makeId } from "../util/id.ts"
 import { notFound } from "../util/refusal.ts"
 import { cancel } from "./cancel.ts"
+import { route } from "./start.ts"
 import { Transition } from "./transition.ts"
 import { create } from "./trigger.ts"
 import type { Workspace } from "./workspace.ts"
@@ -28,6 +29,8 @@ const fire = (workspace: Workspace, schedule: Schedule, at: number): Schedule =>
   }
   const settings = { ...schedule.run, schedule: { id: schedule.name, at, previous: schedule.lastAt } }
   const run = create(workspace, { id: makeId("run", workspace.now), createdAt: workspace.now, settings })
+  const task = workspace.record(recordKey("task", settings.task))
+  if (task) route(workspace, run.id, () => task)
   return { ...schedule, lastAt: at, lastRunId: run.id }
 }
 
@@ -47,7 +50,7 @@ export const tick = (key: KeyOf<"schedule">): Transition<void> =>
     if (!seen || (seen.dueAt ?? Infinity) > workspace.now) return
     const runs = seen.overlap === "allow" || seen.lastRunId === undefined ? [] : [seen.lastRunId]
     return new Transition(
-      { runs },
+      { runs, records: [recordKey("task", seen.run.task)] },
       () => workspace.record(key) === seen ? workspace.putRecord(fireDue(workspace, seen)) : tick(key)
     )
   })
@@ -58,7 +61,7 @@ export const putSchedule = (declaration: ScheduleDeclaration): Transition<Schedu
   return new Transition({ records: [key] }, (workspace) => {
     const old = workspace.record(key)
     const keepsTimes = old && (old.paused || (old.cron === declaration.cron && old.timeZone === declaration.timeZone))
-    const dueAt = keepsTimes ? old.dueAt : nextTick(declaration, workspace.now)
+    const dueAt = keepsTimes ? old.dueAt : firstTick(declaration, workspace.now)
     const schedule = {
       ...key,
       ...declaration,
@@ -93,7 +96,7 @@ export const resumeSchedule = (name: string): Transition<void | NotFound> =>
   change(name, (schedule, now) => ({
     ...schedule,
     paused: undefined,
-    dueAt: schedule.dueAt ?? nextTick(schedule, now)
+    dueAt: schedule.dueAt ?? firstTick(schedule, now)
   }))
 
 export const deleteSchedule = (name: string): Transition<void | NotFound> => change(name, () => undefined)

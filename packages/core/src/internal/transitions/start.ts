@@ -38,7 +38,8 @@ export const route = (workspace: Workspace, id: string, routingOf: (run: RunStat
   if (stored.queue !== UNROUTED || stored.lane === undefined) return
   const { queue, machine, ttl } = routingOf(stored)
   const run = workspace.runs.edit(id)
-  run.queue = queue
+  run.queue = run.chosenQueue ?? queue
+  run.chosenQueue = undefined
   run.machine ??= machine
   if (run.ttl === undefined && ttl !== undefined) {
     run.ttl = ttl

@@ -45,7 +45,7 @@ const close = (workspace: Workspace, id: string, status: TokenStatus, outcome: O
   const token = workspace.tokens.edit(id)
   token.status = status
   token.outcome = keepOutcome(workspace, token, outcome)
-  token.closedAt = workspace.now
+  token.finishedAt = Math.min(workspace.now, token.dueAt ?? Infinity)
   token.dueAt = undefined
   wakeWaiters(workspace, token)
   return token

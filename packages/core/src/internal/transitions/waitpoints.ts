@@ -60,6 +60,7 @@ const remove = (workspace: Workspace, runId: string, id: string): RunDraft | und
   if (!workspace.waitpoints.delete(id)) return undefined
   const run = workspace.runs.edit(runId)
   run.waitpoints = run.waitpoints! - 1 || undefined
+  if (!run.waitpoints) run.timersFrom = undefined
   return run
 }
 
@@ -72,6 +73,7 @@ export const openWait = (workspace: Workspace, run: RunDraft, call: Entry<CallEn
   const ids = waitpointIds(call)
   if (until !== undefined) {
     if (until <= workspace.now) return addResult(workspace, run, { key })
+    run.timersFrom = Math.min(run.timersFrom ?? Infinity, until)
     return insert(workspace, run, { id: ids[0]!, runId: run.id, key, dueAt: until })
   }
   if (ids.length > 1) setUnresolved(run, key, ids.length)
@@ -88,14 +90,38 @@ export const openWait = (workspace: Workspace, run: RunDraft, call: Entry<CallEn
   })
 }
 
-/** Gives a waitpoint its result, unless its run has stopped waiting for it. */
-export const resolve = ({ id, runId, key, target }: Waitpoint): Transition<void> =>
-  new Transition({ runs: [runId], waitpoints: [id] }, (workspace) => {
+/** Ends the timers of a run that were due by `time`, the earliest first. Its waitpoints must have been read. */
+const endTimers = (workspace: Workspace, runId: string, time: number): void => {
+  const timers = workspace.waitpoints.of(runId).filter(({ dueAt }) => dueAt !== undefined).sort((a, b) =>
+    a.dueAt! - b.dueAt!
+  )
+  for (const { id, key, dueAt } of timers) {
+    if (dueAt! > time) break
     const run = remove(workspace, runId, id)
-    if (!run) return
-    if (target === undefined) addResult(workspace, run, { key })
-    else addOutcomeOf(workspace, run, key, tableOf(workspace, target).get(target)!)
+    if (run) addResult(workspace, run, { key })
+  }
+  workspace.runs.edit(runId).timersFrom = timers.find(({ dueAt }) => dueAt! > time)?.dueAt
+}
+
+/**
+ * Gives a waitpoint its result, unless its run has stopped waiting for it. A timer that was due before the target
+ * ended goes into the journal first, even if no executor was there to see it. So a late approval loses to its timeout.
+ */
+export const resolve = (waitpoint: Waitpoint): Transition<void> => {
+  const { id, runId, key } = waitpoint
+  return new Transition({ runs: [runId], waitpoints: [id] }, (workspace) => {
+    if (!workspace.waitpoints.certain.get(id)) return
+    if (waitpoint.target === undefined) return addResult(workspace, remove(workspace, runId, id)!, { key })
+    const target = tableOf(workspace, waitpoint.target).get(waitpoint.target)!
+    if ((workspace.runs.get(runId)!.timersFrom ?? Infinity) > target.finishedAt!) {
+      return addOutcomeOf(workspace, remove(workspace, runId, id)!, key, target)
+    }
+    return new Transition({ waitpointsOf: [runId] }, () => {
+      endTimers(workspace, runId, target.finishedAt!)
+      return resolve(waitpoint)
+    })
   })
+}
 
 /** Passes the outcome of a run or token that has just ended to the runs that wait for it. */
 export const wakeWaiters = (workspace: Workspace, target: Target): void => {

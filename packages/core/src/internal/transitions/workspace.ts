@@ -3,7 +3,7 @@ import type { Entry, NewEntry } from "../state/entry.ts"
 import type { KeyOf, Kind, RecordOf } from "../state/records.ts"
 import { isHeld, type RunState } from "../state/run.ts"
 import type { TokenState } from "../state/token.ts"
-import { Table, type Writable } from "./table.ts"
+import { type Change, Table, type Writable } from "./table.ts"
 import type { Transition } from "./transition.ts"
 import { WaitpointTable } from "./waitpointTable.ts"
 
@@ -11,6 +11,9 @@ export type RunDraft = Writable<RunState>
 export type TokenDraft = Writable<TokenState>
 
 export const nameOf = ({ kind, id }: RecordKey): string => `${kind}:${id}`
+
+export const freesSlot = ({ before, after }: Change<RunState>): boolean =>
+  before?.holder !== undefined && before.holder !== after?.holder
 
 /** The rows that one transaction has read, and what it has done to them. Transitions see nothing else. */
 export class Workspace {
@@ -70,9 +73,10 @@ export class Workspace {
     let earliestDue = Math.min(runs.earliestDue, tokens.earliestDue, records.earliestDue)
     for (const { dueAt = Infinity } of waitpoints.inserted) earliestDue = Math.min(earliestDue, dueAt)
     if (earliestDue < Infinity) this.hints.add("timers")
-    for (const { before, after } of this.runs.changed) {
+    for (const change of this.runs.changed) {
+      const { before, after } = change
       this.hints.add("runs")
-      const freedLimitedSlot = before?.limited && before.holder !== undefined && before.holder !== after?.holder
+      const freedLimitedSlot = before?.limited && freesSlot(change)
       if (freedLimitedSlot || (after?.lane !== undefined && after.lane !== before?.lane)) this.hints.add("work")
     }
     return {

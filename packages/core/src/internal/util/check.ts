@@ -30,6 +30,17 @@ export const atLeastOne = (option: string, value: unknown): number => {
   throw invalidOption(option, "a number of at least 1", value)
 }
 
+export const object = <A extends object>(option: string, value: A): A => {
+  if (typeof value === "object" && value !== null && !Array.isArray(value)) return value
+  throw invalidOption(option, "an object", value)
+}
+
+/** `true`, or `undefined` in place of `false`, which keeps it out of stored rows. */
+export const flag = (option: string, value: unknown): true | undefined => {
+  if (value === undefined || typeof value === "boolean") return value || undefined
+  throw invalidOption(option, "true or false", value)
+}
+
 export const oneOf = <const A extends string>(option: string, value: unknown, choices: ReadonlyArray<A>): A => {
   if (choices.includes(value as A)) return value as A
   throw invalidOption(option, `one of ${choices.join(", ")}`, value)

@@ -1,4 +1,5 @@
 import { CronExpressionParser } from "cron-parser"
+import * as DateTime from "effect/DateTime"
 import { invalidOption, messageOf } from "./refusal.ts"
 
 /** A cron expression in a time zone. */
@@ -7,9 +8,21 @@ export interface Cron {
   readonly timeZone: string
 }
 
-/** The first tick after `time`. */
+/** The tick that follows the one at `time`. */
 export const nextTick = ({ cron, timeZone }: Cron, time: number): number =>
   CronExpressionParser.parse(cron, { tz: timeZone, currentDate: new Date(time), hashSeed: cron }).next().getTime()
+
+const CLOCK_CHANGE = 3 * 3_600_000
+
+/** The first tick after any time. Just after a clock change the parser can only be trusted to go from tick to tick. */
+export const firstTick = (cron: Cron, time: number): number => {
+  const zone = DateTime.zoneUnsafeMakeNamed(cron.timeZone)
+  const offsetAt = (time: number): number => DateTime.zonedOffset(DateTime.setZone(DateTime.unsafeMake(time), zone))
+  let tick = offsetAt(time) === offsetAt(time - CLOCK_CHANGE) ? time : time - CLOCK_CHANGE
+  do tick = nextTick(cron, tick)
+  while (tick <= time)
+  return tick
+}
 
 /**
  * The last tick up to `to`, given the tick `from`. It looks back from `to` so as not to visit every tick of a long

@@ -10,21 +10,26 @@ export const advise = <E>(error: E, advice: RetryAdvice): E => {
   return error
 }
 
-/** An error and the errors behind it, nearest first. */
-export const causeChain = (error: unknown): Array<unknown> => {
-  const chain = [error]
-  for (let last = error; chain.length < 10; chain.push(last)) {
-    last = (last as { cause?: unknown } | null | undefined)?.cause
-    if (last === undefined) break
+const MAX_DEPTH = 10
+
+/** An error, its causes, and the errors that it gathers as an array or an `AggregateError` does. The nearest come first. */
+export const errorsIn = (error: unknown): Array<unknown> => {
+  const found = new Set([error])
+  for (let depth = 0, level = [error]; depth < MAX_DEPTH && level.length > 0; depth++) {
+    level = level.flatMap((outer): ReadonlyArray<unknown> => {
+      if (Array.isArray(outer)) return outer
+      const { cause, errors } = Object(outer) as { cause?: unknown; errors?: unknown }
+      return [...cause === undefined ? [] : [cause], ...Array.isArray(errors) ? errors : []]
+    }).filter((inner) => !found.has(inner) && found.add(inner))
   }
-  return chain
+  return [...found]
 }
 
 /** What was said of this error, or of one that it wraps. */
 export const adviceOn = (error: unknown, isDefect: boolean): RetryAdvice | undefined => {
   // Perdure dies with one of its errors when the program is wrong, and it will be as wrong the next time.
   if (isDefect && isPerdureError(error) && MISTAKES.has(error._tag)) return "final"
-  for (const link of causeChain(error)) {
+  for (const link of errorsIn(error)) {
     const advice = typeof link === "object" && link !== null ? given.get(link) : undefined
     if (advice !== undefined) return advice
   }

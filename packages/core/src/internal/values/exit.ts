@@ -52,6 +52,10 @@ const encodeFailure = (
 ): Effect.Effect<Outcome, WriteError> =>
   Effect.gen(function*() {
     const { error, isDefect } = principal(cause)
+    // A small maxValueSize must not refuse the error that says what was too large.
+    if (isDefect && isPerdureError(error) && !("cause" in error)) {
+      return { ...engineFailure(error), type: "defect", advice: adviceOn(error, true) }
+    }
     const encoded = codec && !isDefect ? yield* Effect.option(codec.encode(error)) : Option.none()
     return {
       type: isDefect ? "defect" : "failure",

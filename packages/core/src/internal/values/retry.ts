@@ -32,7 +32,7 @@ const backoffOf = (options: Retry.Options): Backoff => {
   const maxDelay = max ?? Math.max(3_600_000, minDelay)
   if (maxDelay < minDelay) throw invalidOption("retry.maxDelay", "at least minDelay", options.maxDelay)
   const factor = check.atLeastOne("retry.factor", options.factor ?? 2)
-  return { maxAttempts, factor, minDelay, maxDelay, jitter: options.jitter === true }
+  return { maxAttempts, factor, minDelay, maxDelay, jitter: check.flag("retry.jitter", options.jitter) ?? false }
 }
 
 export const planOf = (policy: Retry.Policy<unknown>): RetryPlan =>

@@ -17,7 +17,7 @@ const heads = (storage: Storage.Service, ...queries: Array<Storage.HeadQuery>): 
   Effect.map(storage.transaction((transaction) => transaction.heads(queries)), (rows) => ids(rows).sort())
 
 export const claiming: Checks = {
-  *"a lane is listed while it has runs, and is keyed while one of them has a key"(storage) {
+  *"a lane is listed while it has runs, with the greatest of their keys"(storage) {
     const inserted = [
       run("1", { lane: "plain" }),
       run("2", { lane: "plain" }),
@@ -27,14 +27,14 @@ export const claiming: Checks = {
       run("6", { key: "k" })
     ]
     yield* commit(storage, { runs: { inserted } })
-    const plain = { lane: "plain", keyed: false }
+    const plain = { lane: "plain", lastKey: "" }
     expectInAnyOrder("at first", yield* storage.lanes(), [
       plain,
-      { lane: "mixed", keyed: true },
-      { lane: "", keyed: true }
+      { lane: "mixed", lastKey: "k" },
+      { lane: "", lastKey: "k" }
     ])
     yield* commit(storage, { runs: { updated: [run("1"), run("4", { key: "k" }), run("5", { key: "k" })] } })
-    expectInAnyOrder("later", yield* storage.lanes(), [plain, { lane: "mixed", keyed: false }])
+    expectInAnyOrder("later", yield* storage.lanes(), [plain, { lane: "mixed", lastKey: "" }])
   },
 
   *"the keys of a lane are listed once each, in order, from any point"(storage) {
