@@ -4,13 +4,13 @@ import * as Effect from "effect/Effect"
 import { Batch, Runs } from "perdure"
 import { Api } from "../../Api.ts"
 import { NotFound } from "../../ApiError.ts"
+import * as Holds from "../../Holds.ts"
 import * as Requests from "../../Requests.ts"
 import type * as Responses from "../../Responses.ts"
 import * as Value from "../../Value.ts"
 import { permit, permittedRun, shownTo } from "../access.ts"
 import { Caller } from "../authentication.ts"
 import { bodyOf } from "../body.ts"
-import { holdsOf } from "../holds.ts"
 import { withAccess } from "./tasks.ts"
 
 const MAX_LISTED_VALUE = 2048
@@ -51,7 +51,7 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
         return yield* new NotFound({ kind: "step", id: String(index), message })
       }))
     .handle("logs", ({ path }) => Effect.map(Runs.logs(path.id), (items) => ({ items })))
-    .handle("holds", ({ path }) => Effect.map(holdsOf(path.id), (items) => ({ items })))
+    .handle("holds", ({ path }) => Effect.map(Holds.list(path.id), (items) => ({ items })))
     .handle("cancel", ({ path }) => Effect.zipRight(Runs.cancel(path.id), Runs.retrieve(path.id)))
     .handleRaw("replay", ({ path }) =>
       Effect.gen(function*() {

@@ -1,9 +1,15 @@
-/** Works out why a run is not moving. It needs no task code, and its reads are not one snapshot. */
+/**
+ * Works out why a run is not moving, from the storage alone.
+ *
+ * @module
+ */
 import * as Effect from "effect/Effect"
 import { type Client, Executor, type NotFound, Runs, Storage, type StorageError, TaskQueue, Token } from "perdure"
-import type * as Responses from "../Responses.ts"
+import type * as Responses from "./Responses.ts"
 
-type Hold = typeof Responses.Hold.Type
+/** One thing that holds a run back. `reason` tells the kinds apart, and `message` says it in a sentence. */
+export type Hold = typeof Responses.Hold.Type
+
 type Holds = Effect.Effect<ReadonlyArray<Hold>, NotFound | StorageError, Client.Client | Storage.Storage>
 
 const MAX_CHILDREN = 100
@@ -118,13 +124,14 @@ const onQueue = (run: Runs.Run): Holds =>
     return holds.length > 0 ? holds : [otherwise(run, queue?.rateLimit)]
   })
 
-/** Everything that holds a run back. A timer or a timeout fires only while some executor is running. */
-export const holdsOf = (id: string): Holds =>
-  Effect.flatMap(Runs.retrieve(id), (run): Holds => {
+/** All that holds a run back: nothing if it has ended or is busy. It reads several times, so a moving run can blur it. */
+export const list = (run: Runs.RunHandle | string): Holds =>
+  Effect.flatMap(Runs.retrieve(run), (run): Holds => {
     if (run.status === "DELAYED") return Effect.succeed([onDelay(run)])
     if (run.isQueued) return onQueue(run)
     if (run.isCompleted) return Effect.succeed([])
     if (run.isExecuting) return onWaits(run)
+    // A parked run that no executor can run will not go on even when its wait ends.
     return Effect.zipWith(
       onWaits(run),
       onExecutors(run),

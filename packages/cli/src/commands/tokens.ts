@@ -1,0 +1,52 @@
+/** `perdure tokens`. */
+import * as Command from "@effect/cli/Command"
+import * as Effect from "effect/Effect"
+import { Token } from "perdure"
+import { connected, place } from "../internal/database.ts"
+import { encoded, json, printJson } from "../internal/json.ts"
+import { printList } from "../internal/listing.ts"
+import { argument, input, page, statuses, text } from "../internal/options.ts"
+import { parseJson, readSource } from "../internal/payloads.ts"
+import { print } from "../internal/terminal.ts"
+
+const filter = {
+  status: statuses<Token.Status>("WAITING or COMPLETED"),
+  tag: text("tag", "Only those with this tag."),
+  ...page
+}
+
+const list = Command.make(
+  "list",
+  { filter, place, json },
+  ({ filter, json, place }) =>
+    Effect.flatMap(Token.page(filter), (page) =>
+      printList(page, json, {
+        noun: "tokens",
+        schema: ({ Token }) => Token,
+        columns: {
+          ID: (token) => token.id,
+          STATUS: (token) => token.status,
+          RUN: (token) => token.runId,
+          CREATED: (token) => token.createdAt,
+          TIMEOUT: (token) => token.timeoutAt,
+          TAGS: (token) => token.tags
+        }
+      })).pipe(connected(place))
+).pipe(Command.withDescription("List wait tokens, newest first."))
+
+const complete = Command.make(
+  "complete",
+  { id: argument("token", "The token's id."), value: input("value", "The token's value, as JSON."), place, json },
+  ({ id, json, place, value }) =>
+    Effect.gen(function*() {
+      const source = yield* readSource(value.argument, value.file)
+      yield* Token.complete(id, source && (yield* parseJson(source)))
+      if (!json) return yield* print(`Token ${id} is completed.`)
+      yield* printJson(yield* encoded(({ Token }) => Token, yield* Token.retrieve(id)))
+    }).pipe(connected(place))
+).pipe(Command.withDescription("Give a token its value, and wake the runs that wait for it."))
+
+export const tokens = Command.make("tokens").pipe(
+  Command.withDescription("List and complete wait tokens."),
+  Command.withSubcommands([list, complete])
+)
