@@ -6,12 +6,14 @@
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
 import * as FiberSet from "effect/FiberSet"
 import * as Layer from "effect/Layer"
 import type * as TestClock from "effect/TestClock"
-import { type Client, Executor, MemoryStorage, Storage, type Task } from "perdure"
+import { type Client, Executor, MemoryStorage, Storage, type Task, UsageError } from "perdure"
 import { Activity } from "./internal/activity.ts"
+import { fastForwardUntil } from "./internal/fastForward.ts"
 import { PatientClock } from "./internal/patientClock.ts"
 
 /** The requirement of `settle`. */
@@ -62,3 +64,23 @@ export const layer = <T extends Task.AnyImplemented = never, R = never, E = neve
 
 /** Waits until nothing more can happen without the clock moving. It does not wait for promises of your own. */
 export const settle: Effect.Effect<void, never, TestExecutor> = Effect.flatMap(ActivityTag, ({ settled }) => settled)
+
+/**
+ * Runs an effect, such as `Runs.result(run)`, and moves the test clock from one timer to the next until it ends. The
+ * clock stops at that moment. It dies with a `UsageError` if nothing more can happen, or after 10,000 timers.
+ */
+export const fastForward = <A, E, R>(
+  effect: Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R | Client.Client | TestExecutor> =>
+  Effect.acquireUseRelease(
+    Effect.fork(Effect.interruptible(effect)),
+    (fiber) =>
+      Effect.flatMap(
+        fastForwardUntil(settle, Effect.sync(() => fiber.unsafePoll() !== null)),
+        (stuck) =>
+          stuck
+            ? Effect.die(new UsageError({ message: `Cannot fast-forward to the end: ${stuck}.` }))
+            : Fiber.join(fiber)
+      ),
+    Fiber.interrupt
+  )

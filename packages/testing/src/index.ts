@@ -1,2 +1,5 @@
+export * as CrashCheck from "./CrashCheck.ts"
 export * as StorageConformance from "./StorageConformance.ts"
+export * as Stub from "./Stub.ts"
 export * as TestExecutor from "./TestExecutor.ts"
+export * as Triggered from "./Triggered.ts"

@@ -1,0 +1,99 @@
+/** One trial of a crash check: a new world, in which the first executor dies at one point or at none. */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as FiberRef from "effect/FiberRef"
+import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
+import * as TestContext from "effect/TestContext"
+import { inspect } from "node:util"
+import { Client, Executor, MemoryStorage, Runs, Storage, type Task, Token } from "perdure"
+import type { Options, Outcome, Point } from "../CrashCheck.ts"
+import * as TestExecutor from "../TestExecutor.ts"
+import { Doomed } from "./doomed.ts"
+import { fastForwardUntil } from "./fastForward.ts"
+import { snapshot } from "./snapshot.ts"
+
+export type AnyOptions = Options<Task.AnyImplemented, unknown, unknown, unknown, unknown, never, unknown, never>
+
+export interface Trial {
+  readonly outcome: Outcome
+  /** `undefined` if the trial ended before it reached the point. */
+  readonly diedAt: Point | undefined
+  /** Why the runs did not all end, if they did not. */
+  readonly stuck: string | undefined
+}
+
+const hasLiveRun = Effect.map(
+  Stream.runHead(Stream.filter(Runs.list(), (run) => !run.isCompleted || run.isCleaningUp)),
+  Option.isSome
+)
+
+/** Starts an executor that is doomed, and a second one when the first has died. */
+const startExecutors = (options: AnyOptions, doomed: Doomed): Effect.Effect<void, unknown, unknown> =>
+  Effect.gen(function*() {
+    const executor = (): Effect.Effect<unknown, unknown, unknown> =>
+      Layer.build(Executor.layer({ ...options, shutdownGrace: 0 }))
+    const storage = doomed.storage(yield* Storage.Storage, yield* MemoryStorage.make)
+    const first = executor().pipe(
+      Effect.provideService(Storage.Storage, storage),
+      Effect.locallyWith(FiberRef.currentScheduler, (base) => doomed.scheduler(base))
+    )
+    yield* Fiber.join(yield* Effect.fork(first))
+    yield* Effect.addFinalizer(() => doomed.bury)
+    yield* Effect.forkScoped(Effect.zipRight(doomed.died.await, executor()))
+  })
+
+/** Gives each open token to `answer` once, and says whether there were any new ones. */
+const answerer = ({ answer }: AnyOptions, fibers: Array<Fiber.RuntimeFiber<unknown, unknown>>) => {
+  const seen = new Set<string>()
+  return Effect.gen(function*() {
+    if (!answer) return false
+    const open = yield* Stream.runCollect(Token.list({ status: "WAITING" }))
+    const fresh = [...open].filter(({ id }) => !seen.has(id)).reverse()
+    for (const token of fresh) {
+      seen.add(token.id)
+      fibers.push(yield* Effect.forkScoped(answer(token)))
+    }
+    return fresh.length > 0
+  })
+}
+
+const outcomeOf = ({ summarize, observe }: AnyOptions): Effect.Effect<Outcome, unknown, unknown> =>
+  Effect.gen(function*() {
+    const runs = yield* Stream.runCollect(Stream.mapEffect(Runs.list(), Runs.retrieve))
+    // Parallel children may be made in any order, so runs are ordered by what they came to.
+    const summaries = [...runs]
+      .map(summarize ?? (({ taskId, status, output, error }) => ({ taskId, status, output, error })))
+      .map(snapshot)
+      .map((summary) => ({ summary, text: inspect(summary, { depth: Infinity, sorted: true }) }))
+      .sort((a, b) => a.text.localeCompare(b.text))
+    return { runs: summaries.map(({ summary }) => summary), observed: snapshot(observe && (yield* observe)) }
+  })
+
+export const runTrial = (
+  options: AnyOptions,
+  point: Omit<Point, "writes"> | undefined
+): Effect.Effect<Trial, unknown, unknown> =>
+  Effect.gen(function*() {
+    const doomed = new Doomed(point)
+    yield* startExecutors(options, doomed)
+    const scenario = yield* Effect.forkScoped(options.scenario)
+    const fibers = [scenario]
+    const answerTokens = answerer(options, fibers)
+    const isDone = Effect.gen(function*() {
+      while (yield* answerTokens) yield* TestExecutor.settle
+      for (const exit of fibers.map((fiber) => fiber.unsafePoll())) if (exit && Exit.isFailure(exit)) yield* exit
+      return scenario.unsafePoll() !== null && !(yield* hasLiveRun)
+    })
+    const stuck = yield* fastForwardUntil(TestExecutor.settle, isDone)
+    return { outcome: yield* outcomeOf(options), diedAt: doomed.diedAt, stuck }
+  }).pipe(
+    Effect.scoped,
+    Effect.provide(Client.layer(options)),
+    Effect.provide(options.services ?? Layer.empty),
+    Effect.provide(TestExecutor.environment(Layer.service(Storage.Storage))),
+    Effect.provide(options.storage ?? MemoryStorage.layer()),
+    Effect.provide(TestContext.TestContext)
+  )
