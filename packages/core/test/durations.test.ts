@@ -76,15 +76,15 @@ describe("a duration", () => {
     "hours",
     "day",
     "days",
-    "weeks" as const
+    "weeks"
   )
   it.effect.prop(
     "means what it means to Effect",
     [fc.nat(40_000), units],
     ([quarters, unit]) =>
       Effect.gen(function*() {
-        const input = `${quarters / 4} ${unit}` as const
-        expect(yield* millisOf(input)).toBe(Math.ceil(Duration.toMillis(input)))
+        const input = `${quarters / 4} ${unit}`
+        expect(yield* millisOf(input)).toBe(Math.ceil(Duration.toMillis(input as Duration.DurationInput)))
       }),
     seeded
   )

@@ -19,7 +19,7 @@ describe("the test executor", () => {
         })
         const Parent = Task.make({
           id: "parent",
-          run: () => Effect.zipRight(Effect.repeatN(Wait.for("1 day"), 25), Child.triggerAndWait())
+          run: () => Effect.zipRight(Effect.repeatN(Wait.for("1 day"), 26), Child.triggerAndWait())
         })
         yield* Effect.gen(function*() {
           const run = yield* Parent.trigger()

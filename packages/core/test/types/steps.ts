@@ -1,5 +1,15 @@
 import { type Brand, Data, Effect, Option, Schema } from "effect"
-import { type DateInPast, type Serializer, Step, type StepTimedOut, Token, type TokenError, Wait } from "perdure"
+import {
+  type DateInPast,
+  Runs,
+  type Serializer,
+  Step,
+  type StepTimedOut,
+  Task,
+  Token,
+  type TokenError,
+  Wait
+} from "perdure"
 import { expectTypeOf } from "vitest"
 
 class Money extends Schema.Class<Money>("Money")({ cents: Schema.BigInt }) {
@@ -31,6 +41,12 @@ expectTypeOf<Serializer.Stored<Plain>>().toEqualTypeOf<Plain>()
 expectTypeOf<Serializer.Stored<void>>().toBeVoid()
 expectTypeOf<Serializer.Stored<unknown>>().toBeUnknown()
 expectTypeOf<Serializer.Stored<Buffer>>().toEqualTypeOf<Uint8Array>()
+
+expectTypeOf<Serializer.Stored<{ body: any }>>().toEqualTypeOf<{ body: any }>()
+
+// A handle is plain data too.
+const Count = Task.make({ id: "count", run: () => Effect.succeed(1) })
+expectTypeOf(successOf(Effect.flatMap(Step.run("start", Count.trigger()), Runs.result))).toBeNumber()
 
 // Without schemas, methods are gone, however deep they were.
 const bare = Step.run("charge", charge)
