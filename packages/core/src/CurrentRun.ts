@@ -55,6 +55,7 @@ export type CancelHandler<R = never> = (
 export const onCancel = <R = never>(handler: CancelHandler<R>): Effect.Effect<void, never, R> =>
   inRun("CurrentRun.onCancel", ({ execution }) =>
     Effect.map(Effect.context<R>(), (services) => {
+      execution.session.notebook.fire("handler")
       execution.cancelHandlers.push((input) => Effect.provide(handler(input), services))
     }))
 

@@ -8,6 +8,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { Client } from "./Client.ts"
 import type { RunContext } from "./CurrentRun.ts"
+import { checkHooks } from "./internal/client/definition.ts"
 import { extensionTag, withFallback } from "./internal/executor/extensions.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
 import type { FinalStatus } from "./Run.ts"
@@ -73,11 +74,13 @@ export interface Hooks<
 /** Hooks for every task of the executor that this is provided to. They run before the task's own. */
 export const layer = <R1 = never, R2 = never, R3 = never, R4 = never, R5 = never, R6 = never, R7 = never, R8 = never>(
   hooks: Hooks<unknown, unknown, R1, R2, R3, R4, R5, R6, R7, R8>
-): Layer.Layer<never, never, Exclude<R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8, Client>> =>
-  Layer.effect(
+): Layer.Layer<never, never, Exclude<R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8, Client>> => {
+  checkHooks(hooks)
+  return Layer.effect(
     extensionTag("hooks"),
     Effect.map(Effect.context<never>(), (services) => {
       const given = Object.entries(hooks as Hooks).filter(([, hook]) => hook !== undefined)
       return Object.fromEntries(given.map(([name, hook]) => [name, withFallback(hook as never, services)]))
     })
   )
+}

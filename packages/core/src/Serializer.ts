@@ -30,8 +30,9 @@ export class Serializer extends Context.Reference<Serializer>()("perdure/Seriali
 export const layer = (serializer: Service): Layer.Layer<never> => Layer.succeed(Serializer, serializer)
 
 type Method = (...args: never) => unknown
+type IsMethod<A> = [A] extends [never] ? false : unknown extends A ? false : [A] extends [Method] ? true : false
 type Whole = string | number | boolean | bigint | null | undefined | void | Date
-type Fields<A> = { [K in keyof A as K extends symbol ? never : A[K] extends Method ? never : K]: Kept<A[K]> }
+type Fields<A> = { [K in keyof A as K extends symbol ? never : IsMethod<A[K]> extends true ? never : K]: Kept<A[K]> }
 
 type Kept<A> = unknown extends A ? A
   : A extends Whole ? A

@@ -114,6 +114,23 @@ export interface Behaviour extends Task.Policies<unknown>, Hooks<unknown, unknow
   readonly schedule?: Task.TaskSchedule<unknown> | undefined
 }
 
+const HOOKS = [
+  "onStart",
+  "onSuccess",
+  "onFailure",
+  "onComplete",
+  "onWait",
+  "onResume",
+  "onCancel",
+  "catchError"
+] as const
+
+export const checkHooks = <H extends Hooks<unknown, unknown, unknown>>(hooks: H): H => {
+  const bad = HOOKS.find((name) => hooks[name] !== undefined && typeof hooks[name] !== "function")
+  if (bad) throw invalidOption(bad, "a function that returns an Effect", hooks[bad])
+  return hooks
+}
+
 export const implement = (definition: Definition, options: Behaviour): Definition => {
   if (typeof options.run !== "function") throw invalidOption("run", "a function that returns an Effect", options.run)
   const schedule = typeof options.schedule === "string" ? { cron: options.schedule } : options.schedule
@@ -122,7 +139,7 @@ export const implement = (definition: Definition, options: Behaviour): Definitio
     implementation: {
       ...policiesOf(options),
       run: options.run,
-      hooks: options,
+      hooks: checkHooks(options),
       middleware: options.middleware ?? [],
       includes: options.includes?.map(definitionOf) ?? [],
       schedule: schedule && { ...timingOf(schedule), payload: schedule.payload }

@@ -155,6 +155,7 @@ export const makeEngine = (
     committer.listeners.add(watcher.committed).add(countFinished)
     yield* Effect.addFinalizer(() => Effect.sync(() => committer.close()))
     yield* supervise("committer", committer.round)
+    yield* supervise("committer's siding", committer.siding!.round)
     yield* supervise("watcher", watcher.round)
     yield* engine.storage.listen(engine.id, (hints) => {
       if (hints.includes("runs")) watcher.hinted()

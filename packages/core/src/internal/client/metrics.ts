@@ -3,7 +3,7 @@ import * as Metric from "effect/Metric"
 import * as MetricBoundaries from "effect/MetricBoundaries"
 import * as MetricLabel from "effect/MetricLabel"
 import * as Storage from "../../Storage.ts"
-import type { Commit } from "../commit/committer.ts"
+import type { Commit } from "../commit/group.ts"
 
 const milliseconds = (start: number, count: number): MetricBoundaries.MetricBoundaries =>
   MetricBoundaries.exponential({ start, factor: 4, count })

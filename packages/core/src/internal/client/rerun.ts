@@ -7,15 +7,16 @@ import type { Entry, NewEntry } from "../state/entry.ts"
 import { type OperationRecord, operationsOf } from "../state/operation.ts"
 import { recordKey } from "../state/records.ts"
 import type { RunState } from "../state/run.ts"
-import { type NewRun, trigger } from "../transitions/trigger.ts"
+import { type NewRun, triggerSuccessor } from "../transitions/trigger.ts"
 import { makeId } from "../util/id.ts"
 import { notFound } from "../util/refusal.ts"
 import type { ReadError } from "../values/values.ts"
 import type { Definition } from "./definition.ts"
 import type { Engine } from "./engine.ts"
 import { readJournal } from "./history.ts"
-import { applyOptions, lookUp, payloadText, settingsOf } from "./prepare.ts"
+import { applyOptions, discardUnused, lookUp, offload, payloadText, settingsOf } from "./prepare.ts"
 import { warnOfUnserved } from "./presence.ts"
+import { readRuns } from "./watcher.ts"
 
 /** The old run's settings, but not its version, its timing or its idempotency key. */
 const successor = (
@@ -25,21 +26,24 @@ const successor = (
 ): Effect.Effect<NewRun, TriggerError> =>
   Effect.gen(function*() {
     const definition: Definition = yield* lookUp(engine, { id: run.task, codecs: {} })
-    const payload = "payload" in options
-      ? yield* Effect.flatMap(payloadText(engine, definition, options.payload), (text) => engine.values.place(text))
-      : yield* engine.values.copy(run.payload, () => `the payload of run ${run.id}`)
+    const text = "payload" in options
+      ? yield* payloadText(engine, definition, options.payload)
+      : yield* engine.values.textOf(run.payload, () => `the payload of run ${run.id}`)
     const { queue, chosenQueue, key, machine, tags, priority, retry, maxDuration, timeout, schedule } = run
     const kept = { queue, chosenQueue, key, machine, tags, priority, retry, maxDuration, timeout, schedule }
     const createdAt = engine.now()
-    const settings = { ...settingsOf(definition, ""), ...kept, payload, sourceId: run.id }
+    const settings = { ...settingsOf(definition, text), ...kept, sourceId: run.id }
     return yield* applyOptions(engine, { id: makeId("run", createdAt), createdAt, settings }, options, undefined)
   })
 
 const launch = (engine: Engine, run: NewRun): Effect.Effect<string, TriggerError> =>
-  engine.commit(trigger({ runs: [run] })).pipe(
-    Effect.tap(() => warnOfUnserved(engine, [run.settings])),
-    Effect.map(([id]) => id!)
-  )
+  Effect.gen(function*() {
+    const runs = yield* offload(engine, [run])
+    const ids = yield* engine.commit(triggerSuccessor(runs[0]!))
+    yield* discardUnused(engine, runs, ids)
+    yield* warnOfUnserved(engine, [run.settings])
+    return ids[0]!
+  })
 
 export const replay = (
   engine: Engine,
@@ -48,16 +52,30 @@ export const replay = (
 ): Effect.Effect<string, TriggerError> =>
   Effect.flatMap(successor(engine, run, options), (next) => launch(engine, next))
 
-/** The operations that stand: those before the named step, and before the first step whose effect has been undone. */
-const standing = (entries: ReadonlyArray<Entry>, from: string | undefined): Array<OperationRecord> | NotFound => {
-  const operations = operationsOf(entries)
+/** Where a continued run parts from the journal: at the named step, or the first whose effect has been undone. */
+const cutOf = (entries: ReadonlyArray<Entry>, from: string | undefined): Effect.Effect<number, NotFound> => {
   const steps = entries.filter((entry) => entry.type === "step")
   const named = steps.find(({ name, undoes }) => name === from && undoes === undefined)
-  if (from !== undefined && !named) return notFound("step", from)
+  if (from !== undefined && !named) return Effect.fail(notFound("step", from))
   const undone = new Set(steps.map(({ undoes }) => undoes))
-  const cut = Math.min(named?.seq ?? Infinity, steps.find(({ key }) => undone.has(key))?.seq ?? Infinity)
-  return operations.filter(({ record, isForgotten }) => !isForgotten && record.opening!.seq < cut).map(({ record }) =>
-    record
+  return Effect.succeed(Math.min(named?.seq ?? Infinity, steps.find(({ key }) => undone.has(key))?.seq ?? Infinity))
+}
+
+/** The operations before the cut, less those that failed the run, and those whose child was canceled with it. */
+const standing = (
+  engine: Engine,
+  entries: ReadonlyArray<Entry>,
+  cut: number
+): Effect.Effect<Array<OperationRecord>, ReadError> => {
+  const records = operationsOf(entries).flatMap(({ record, isForgotten }) =>
+    isForgotten || record.opening!.seq >= cut ? [] : [record]
+  )
+  const awaitedChild = ({ opening, ending }: OperationRecord): ReadonlyArray<string> =>
+    !ending && opening?.type === "call" && opening.kind === "child" ? opening.targets! : []
+  return Effect.map(
+    readRuns(engine.reader, new Set(records.flatMap(awaitedChild))),
+    (children) =>
+      records.filter((record) => !awaitedChild(record).some((id) => children.get(id)?.status === "CANCELED"))
   )
 }
 
@@ -92,14 +110,17 @@ export const continueRun = (
         `${run.cleanup ? " and still cleaning up" : ""}. To redo part of a completed run, name a step in \`from\`.`
       return yield* new InvalidRunStatus({ runId: id, status, message })
     }
-    const kept = standing(yield* readJournal(engine, id), from)
-    if (!Array.isArray(kept)) return yield* kept
+    const entries = yield* readJournal(engine, id)
+    const cut = yield* cutOf(entries, from)
+    const kept = yield* standing(engine, entries, cut)
     const metadata = run.metadataSize === undefined
       ? undefined
       : (yield* engine.record(recordKey("metadata", id)))?.value
     const next = yield* successor(engine, run, options)
     return yield* launch(engine, {
       ...next,
+      // Steps that are done again on purpose need new keys, or an outside service would take them for repeats.
+      settings: { ...next.settings, keyScope: cut === Infinity ? run.keyScope ?? id : undefined },
       metadata: next.metadata ?? metadata,
       entries: yield* copyEntries(engine, kept)
     })

@@ -1,7 +1,7 @@
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import type { Operation, Reader } from "../../Storage.ts"
-import type { Commit } from "../commit/committer.ts"
+import type { Commit } from "../commit/group.ts"
 import type { RunState } from "../state/run.ts"
 import { Bell } from "../util/background.ts"
 

@@ -1,58 +1,38 @@
-import * as Cause from "effect/Cause"
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as Schedule from "effect/Schedule"
-import type { Operation, Service, Transaction } from "../../Storage.ts"
+import type { Service } from "../../Storage.ts"
 import { StorageError } from "../../StorageError.ts"
 import type { Transition } from "../transitions/transition.ts"
-import { Workspace } from "../transitions/workspace.ts"
 import { backoff, Bell } from "../util/background.ts"
-import { messageOf } from "../util/refusal.ts"
 import { nowOn } from "../util/time.ts"
-import { applyAll } from "./apply.ts"
+import { type ClaimStage, type Commit, type Committed, type Group, GroupWriter } from "./group.ts"
 import { LockSet } from "./load.ts"
-import { wasCommitted, withReceipt } from "./receipt.ts"
 
 export interface Command<A = unknown> {
   readonly transition: Transition<A>
   /** When its caller stops waiting for a storage that is away. An executor's writes wait for as long as it takes. */
   readonly deadline: number
+  /** The run whose write it is. One run's writes commit in the order in which they were made. */
+  readonly runId?: string | undefined
+  /** A heartbeat is never moved to the siding. */
+  readonly isUrgent?: boolean | undefined
   done(result: A): void
   failed(error: StorageError): void
-}
-
-/** What was committed. */
-export interface Commit {
-  readonly workspace: Workspace
-  readonly earliestDue: number
 }
 
 /** Lets an executor claim runs in the transactions that are being made anyway. */
 export interface Passenger {
   /** Whether it wants a transaction even if there is no command. */
   readonly wantsTransaction: () => boolean
-  /** Gives what to do if the transaction commits. */
-  readonly claim: (transaction: Transaction, workspace: Workspace) => Operation<() => void>
+  readonly claim: ClaimStage
   readonly rolledBack: () => void
 }
 
-/** A transaction that got as far as its write. */
-interface Prepared extends Commit {
-  readonly commands: ReadonlyArray<Command>
-  readonly results: ReadonlyArray<unknown>
-  readonly afterCommit: (() => void) | undefined
-  /** The number in its receipt, unless it had nothing to write. */
-  readonly number: number | undefined
-}
-
 const MAX_BATCH = 2000
-
-const asStorageError = (cause: Cause.Cause<StorageError>): StorageError => {
-  const error = Cause.squash(cause)
-  if (error instanceof StorageError) return error
-  return new StorageError({ reason: "rejected", message: `A transaction failed: ${messageOf(error)}`, cause: error })
-}
+/** Conflicts between executors pass in a try or two. One that lasts is a lock that an application's transaction holds. */
+const LASTING_CONFLICT = { tries: 3, millis: 1000 }
+const TRIES_WITHOUT_PAUSE = 10
 
 /**
  * Group commit. One transaction is under way at a time, and whatever arrives meanwhile goes into the next, so a
@@ -60,24 +40,38 @@ const asStorageError = (cause: Cause.Cause<StorageError>): StorageError => {
  */
 export class Committer {
   passenger: Passenger | undefined
-  readonly listeners = new Set<(commit: Commit) => void>()
+  /** Takes over the batches that are stuck behind someone else's lock, so that they hold up nothing else. */
+  readonly siding: Committer | undefined
+  /** When the storage was last found to be away. */
+  outageAt = -Infinity
+  private readonly writer: GroupWriter
   private readonly bell = new Bell()
   private waiting: Array<Command> = []
   private batch: Array<Command> = []
   private batchLimit = MAX_BATCH
-  private commits = 0
   private closedWith: StorageError | undefined
 
-  constructor(private readonly id: string, private readonly storage: Service, private readonly clock: Clock.Clock) {}
-
-  submit<A>(command: Command<A>): void {
-    if (this.closedWith) return command.failed(this.closedWith)
-    this.waiting.push(command)
-    this.bell.ring()
+  constructor(
+    id: string,
+    storage: Service,
+    private readonly clock: Clock.Clock,
+    readonly listeners = new Set<(commit: Commit) => void>(),
+    isSiding = false
+  ) {
+    // The siding has no passenger, so its executor learns of new work from hints, as another process would.
+    this.writer = new GroupWriter(id, isSiding ? undefined : id, storage, clock)
+    this.siding = isSiding ? undefined : new Committer(`${id}-siding`, storage, clock, listeners, true)
   }
 
   get isClosed(): boolean {
     return this.closedWith !== undefined
+  }
+
+  submit<A>(command: Command<A>): void {
+    if (this.closedWith) return command.failed(this.closedWith)
+    if (this.siding?.hasWriteOf(command.runId)) return this.siding.submit(command)
+    this.waiting.push(command)
+    this.bell.ring()
   }
 
   /** Has the passenger asked whether it wants a transaction. */
@@ -88,6 +82,7 @@ export class Committer {
     const message = "The client or executor has been shut down. Keep its Layer open for as long as it is used."
     this.closedWith = new StorageError({ reason: "rejected", message })
     for (const command of [...this.batch.splice(0), ...this.waiting.splice(0)]) command.failed(this.closedWith)
+    this.siding?.close()
   }
 
   /** Waits for commands, and sees one batch of them through. */
@@ -96,100 +91,99 @@ export class Committer {
     // Fibers that the last commit released are about to submit their next commands.
     yield* Effect.yieldNow({ priority: 1 })
     const contended = new LockSet()
+    const startedAt = nowOn(this.clock)
     let pause: Schedule.ScheduleDriver<unknown> | undefined
-    for (let tries = 1, lastReason = "";; tries++) {
-      const wasAlone = lastReason === "rejected"
-      const error = yield* this.commit(contended, !wasAlone)
+    for (let tries = 1, isIsolating = false;; tries++) {
+      const error = yield* this.commit(contended, isIsolating)
       if (!error) return yield* pause ? Effect.logInfo("Perdure's storage is back.") : Effect.void
-      lastReason = error.reason
-      if (error.reason === "rejected" && this.isolate(error, wasAlone)) return
       this.giveUpOnOverdue(error)
-      if (error.reason === "conflict") {
-        if (tries >= 3) this.halve()
-        if (tries < 10) continue
+      if (error.reason === "rejected" && this.batch.length > 0) {
+        // The batch is halved, and tried without a claim, until the command at fault fails alone.
+        if (isIsolating && this.batch.length === 1) return this.batch.pop()!.failed(error)
+        this.halve()
+        isIsolating = true
+        continue
       }
-      if (error.reason === "rejected" && this.batch.length > 0) continue
+      if (error.reason === "conflict") {
+        const lasts = tries >= LASTING_CONFLICT.tries || nowOn(this.clock) - startedAt >= LASTING_CONFLICT.millis
+        if (lasts && this.makeWay() && this.siding) return
+        if (tries < TRIES_WITHOUT_PAUSE) continue
+      }
       if (!pause) yield* Effect.logWarning(`Perdure cannot commit, and will keep trying. ${error.message}`)
       pause ??= yield* Schedule.driver(backoff)
       yield* Effect.ignore(pause.next(error))
       this.giveUpOnOverdue(error)
-      if (this.batch.length === 0) lastReason = ""
     }
   })
 
   /** Gives the reason if nothing was committed. */
-  private commit(contended: LockSet, mayClaim: boolean): Effect.Effect<StorageError | undefined> {
-    return Effect.gen(this, function*() {
-      let prepared: Prepared | undefined
-      const exit = yield* Effect.exit(
-        this.storage.transaction((transaction) =>
-          Effect.map(this.prepare(transaction, contended, mayClaim), (result) => void (prepared = result))
-        )
-      )
-      const error = Exit.isFailure(exit) ? asStorageError(exit.cause) : undefined
-      if (error && !(prepared?.number && (yield* this.settleDoubt(prepared.number, error)))) {
+  private commit(contended: LockSet, isIsolating: boolean): Effect.Effect<StorageError | void> {
+    let commands: ReadonlyArray<Command> = []
+    const group: Group = {
+      take: () => {
+        if (this.batch.length === 0) this.batch = this.waiting.splice(0, this.batchLimit)
+        commands = this.batch
+        return commands.map(({ transition }) => transition)
+      },
+      claim: isIsolating ? undefined : this.passenger?.claim,
+      contended,
+      onDoubt: (error) => this.giveUpOnOverdue(error)
+    }
+    return Effect.matchEffect(this.writer.commit(group), {
+      onSuccess: (committed) => this.publish(commands, committed),
+      onFailure: (error) => {
         this.passenger?.rolledBack()
-        return error
+        return Effect.succeed(error)
       }
-      this.publish(prepared!)
-      for (const warning of prepared!.workspace.warnings) yield* Effect.logWarning(warning)
-      return undefined
     })
   }
 
-  private prepare(transaction: Transaction, contended: LockSet, mayClaim: boolean): Operation<Prepared> {
-    return Effect.gen(this, function*() {
-      // The batch is taken only now, to include what arrived while the transaction was being opened.
-      if (this.batch.length === 0) this.batch = this.waiting.splice(0, this.batchLimit)
-      const workspace = new Workspace(nowOn(this.clock))
-      const passenger = mayClaim ? this.passenger : undefined
-      const commands = [...this.batch]
-      const results = yield* applyAll(transaction, workspace, commands.map(({ transition }) => transition), contended)
-      const afterCommit = passenger && (yield* passenger.claim(transaction, workspace))
-      if (workspace.isUnchanged) {
-        return { workspace, commands, results, afterCommit, earliestDue: Infinity, number: undefined }
-      }
-      const number = ++this.commits
-      const changes = withReceipt(workspace.changes(this.id), this.id, number, workspace.now)
-      yield* transaction.write(changes)
-      return { workspace, commands, results, afterCommit, earliestDue: changes.earliestDue, number }
-    })
-  }
-
-  private settleDoubt(number: number, error: StorageError): Effect.Effect<boolean> {
-    return Effect.suspend(() => wasCommitted(this.storage, this.id, number, nowOn(this.clock))).pipe(
-      Effect.sandbox,
-      Effect.tapError(() => Effect.sync(() => this.giveUpOnOverdue(error))),
-      Effect.retry(backoff),
-      Effect.orDie
-    )
-  }
-
-  private publish({ commands, results, afterCommit, ...commit }: Prepared): void {
+  private publish(commands: ReadonlyArray<Command>, committed: Committed): Effect.Effect<void> {
     this.batch = []
     this.batchLimit = Math.min(this.batchLimit * 2, MAX_BATCH)
-    commands.forEach((command, index) => command.done(results[index]))
-    for (const listener of this.listeners) listener(commit)
-    afterCommit?.()
+    commands.forEach((command, index) => command.done(committed.results[index]))
+    for (const listener of this.listeners) listener(committed)
+    committed.afterCommit?.()
+    const { warnings } = committed.workspace
+    return warnings.length === 0
+      ? Effect.void
+      : Effect.forEach(warnings, (text) => Effect.logWarning(text), { discard: true })
   }
 
-  /** Narrows a rejected batch down until the command at fault fails alone. Says whether that has happened. */
-  private isolate(error: StorageError, wasAlone: boolean): boolean {
-    if (this.batch.length !== 1 || !wasAlone) {
-      this.halve()
-      return false
-    }
-    this.batch.pop()!.failed(error)
-    return true
+  private hasWriteOf(runId: string | undefined): boolean {
+    if (runId === undefined || this.batch.length + this.waiting.length === 0) return false
+    return [...this.batch, ...this.waiting].some((command) => command.runId === runId)
   }
 
   private halve(): void {
     this.batchLimit = Math.max(1, Math.floor(this.batch.length / 2))
-    this.waiting = [...this.batch.splice(this.batchLimit), ...this.waiting]
+    this.waiting = [...this.batch.slice(this.batchLimit), ...this.waiting]
+    this.batch = this.batch.slice(0, this.batchLimit)
+  }
+
+  /**
+   * Gets a batch that is stuck out of the way, with the later writes of its runs, and says whether there was one. It
+   * goes to the siding. There it is halved until the command that is stuck is alone, and that goes to the back.
+   */
+  private makeWay(): boolean {
+    if (!this.siding && this.batch.length > 1) {
+      this.halve()
+      return true
+    }
+    const stuck = this.batch.filter(({ isUrgent }) => !isUrgent)
+    if (stuck.length === 0) return false
+    const runs = new Set(stuck.map(({ runId }) => runId))
+    const follows = ({ runId }: Command): boolean => runId !== undefined && runs.has(runId)
+    const moved = [...stuck, ...this.waiting.filter(follows)]
+    this.waiting = [...this.batch.filter(({ isUrgent }) => isUrgent), ...this.waiting.filter((one) => !follows(one))]
+    this.batch = []
+    for (const command of moved) (this.siding ?? this).submit(command)
+    return true
   }
 
   private giveUpOnOverdue(cause: StorageError): void {
     const now = nowOn(this.clock)
+    if (cause.reason === "unavailable") this.outageAt = now
     const keep = (command: Command): boolean => {
       if (command.deadline > now) return true
       command.failed(new StorageError({ reason: "unavailable", message: cause.message, cause: cause.cause }))

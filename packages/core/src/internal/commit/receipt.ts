@@ -18,6 +18,11 @@ const receipt = (committer: string, commit: number, now: number): RecordOf<"rece
   dueAt: now - now % 86_400_000 + RECEIPT_LIFE
 })
 
+/** Deleting old receipts is safe to repeat, and would never end if it left a new one. */
+export const needsReceipt = ({ runs, tokens, records }: Workspace): boolean =>
+  runs.changed.length + tokens.changed.length > 0 ||
+  records.changed.some(({ before, after }) => after !== undefined || before?.kind !== "receipt")
+
 export const withReceipt = <C extends Changes>(changes: C, committer: string, commit: number, now: number): C => {
   const { inserted, put, deleted } = changes.records
   const others = deleted.filter(({ kind, id }) => kind !== "receipt" || id !== committer)

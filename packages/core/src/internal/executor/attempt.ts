@@ -41,7 +41,6 @@ export class Attempt {
   private readonly hooks: HookRunner
   private readonly verdict: Verdict
   private readonly middleware: ReadonlyArray<Middleware<never, unknown>>
-  private hasBody = false
 
   constructor(
     readonly session: Session,
@@ -64,10 +63,15 @@ export class Attempt {
     const pipeline = (): Effect.Effect<unknown, unknown, unknown> =>
       Eager.flatMap(this.prepare(), (refusal) => {
         if (refusal) return Effect.succeed(this.refuse(refusal))
-        return this.middleware.length > 0 ? this.wrapped() : this.bare()
+        return this.middleware.length > 0
+          ? Effect.map(this.wrapped(), (conclusion) => this.onEnd(this, Exit.succeed(conclusion)))
+          : this.bare()
       })
     const fiber = this.fork(predecessor ? Effect.flatMap(Fiber.await(predecessor), pipeline) : Effect.suspend(pipeline))
-    fiber.addObserver((exit) => this.hasBody || this.onEnd(this, exit as Exit.Exit<Conclusion, unknown>))
+    fiber.addObserver((exit) =>
+      (this.middleware.length === 0 && this.execution.hasBody) ||
+      this.onEnd(this, exit as Exit.Exit<Conclusion, unknown>)
+    )
   }
 
   /** Gives the reason if the stored payload is no good. */
@@ -101,7 +105,7 @@ export class Attempt {
     const { hooks, session } = this
     const { fired = [], cleanup } = session.run
     if (!hooks.has("onStart") || fired.includes("start") || cleanup) return Effect.void
-    return Effect.map(hooks.run("onStart", {}), () => session.notebook.setFired([...fired, "start"]))
+    return Effect.map(hooks.run("onStart", {}), () => session.notebook.fire("start"))
   }
 
   private body(onStop: (stop: Stop, body: Body) => void): Effect.Effect<unknown, unknown, unknown> {
@@ -120,7 +124,6 @@ export class Attempt {
   private bare(): Effect.Effect<unknown, unknown, unknown> {
     return Eager.flatMap(this.onStart(), () => {
       if (!needsBody(this.execution)) return this.conclude(decided(this.execution)!, undefined)
-      this.hasBody = true
       return this.body((stop, body) => {
         if (this.session.isOver) return
         const conclusion = this.conclude(stop, body)
@@ -130,6 +133,7 @@ export class Attempt {
     })
   }
 
+  /** The conclusion is passed on from inside the fiber, which cannot end while middleware that hangs is its child. */
   private wrapped(): Stage<Conclusion> {
     const inner = Effect.gen(this, function*() {
       yield* this.onStart()
@@ -144,7 +148,7 @@ export class Attempt {
       // When the run leaves memory, the body's finalizers run before the middleware's.
       return yield* Effect.onInterrupt(ending, () => body ? Fiber.interrupt(body) : Effect.void)
     })
-    return throughMiddleware(this.execution, this.middleware, this.hooks.payload, inner, this.verdict)
+    return throughMiddleware(this.execution, this.middleware, this.hooks, inner, this.verdict, this.limits)
   }
 
   private fork<A, E>(effect: Effect.Effect<A, E, unknown>): Fiber.RuntimeFiber<A, E> {

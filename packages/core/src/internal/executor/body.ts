@@ -28,7 +28,7 @@ export interface BodyLimits {
 
 export type Body = Fiber.RuntimeFiber<unknown, unknown>
 
-const watchTime = (
+export const watchTime = (
   { session, context }: Execution,
   limits: BodyLimits,
   stop: (stop: Stop) => void
@@ -61,6 +61,7 @@ const replayOnly = ({ session, engine }: Execution, timeout: number, stop: () =>
 const watch = (execution: Execution, body: Body, limits: BodyLimits, onStop: (stop: Stop) => void): void => {
   const { session } = execution
   let isStopped = false
+  let timer: Fiber.RuntimeFiber<void> | undefined = undefined
   const stop = (why: Stop): void => {
     if (isStopped) return
     isStopped = true
@@ -68,11 +69,12 @@ const watch = (execution: Execution, body: Body, limits: BodyLimits, onStop: (st
     timer?.unsafeInterruptAsFork(timer.id())
     onStop(decided(execution) ?? why)
   }
-  const cut = (): void => stop({ type: "replayed" })
-  const timer = decided(execution) ? undefined : watchTime(execution, limits, stop)
-  if (decided(execution)) replayOnly(execution, limits.cancelTimeout, cut)
-  else session.onCanceled = () => session.isReplaying ? replayOnly(execution, limits.cancelTimeout, cut) : cut()
+  const stopOnceReplayed = (why: Stop): void =>
+    session.isReplaying ? replayOnly(execution, limits.cancelTimeout, () => stop(why)) : stop(why)
   body.addObserver((exit) => stop({ type: "exit", exit }))
+  if (decided(execution)) return replayOnly(execution, limits.cancelTimeout, () => stop({ type: "replayed" }))
+  session.onCanceled = () => stopOnceReplayed({ type: "canceled" })
+  timer = watchTime(execution, limits, stopOnceReplayed)
 }
 
 /** Whatever ends the body of a run that has been canceled or has failed, the run's end stays what it is. */
@@ -88,6 +90,7 @@ export const beBody = (
 ): Effect.Effect<unknown, unknown, unknown> =>
   Effect.withFiberRuntime((fiber) => {
     branchOf(fiber)!.enclosure = undefined
+    execution.hasBody = true
     watch(execution, fiber, limits, (stop) => onStop(stop, fiber))
     // The fiber ends with the scope, so there is no context to put back afterwards, as Effect.scoped would.
     return Effect.scopedWith((scope) =>
@@ -111,8 +114,7 @@ const cancelHooks = (
   timeout: number
 ): Effect.Effect<void> => {
   const { session, context, cancelHandlers } = execution
-  const fired = session.run.fired ?? []
-  if (fired.includes("cancel")) return Effect.void
+  if (session.run.fired?.includes("cancel")) return Effect.void
   const all = [
     ...cancelHandlers.map((handler) =>
       guarded(execution, "cancel handler", timeout, () => handler({ context, exited }))
@@ -121,7 +123,7 @@ const cancelHooks = (
   ]
   return Effect.map(
     Effect.all(all, { concurrency: "unbounded", discard: true }),
-    () => session.notebook.setFired([...fired, "cancel"])
+    () => session.notebook.fire("cancel")
   )
 }
 
@@ -157,11 +159,15 @@ const windDown = (
     session.parker.isForbidden = false
   })
 
-/** A run that is only cleaning up is replayed if it was stopped in mid-attempt, or has steps to undo. */
+/**
+ * A run that is only cleaning up is replayed if it has steps to undo, or finalizers or cancel handlers still to run.
+ * One that has recorded nothing is not: there would be nowhere to stop it, and it would do its work after the cancel.
+ */
 export const needsBody = ({ session: { run, journal } }: Execution): boolean => {
   if (!run.cleanup && !run.ending) return true
-  const wasCutOff = run.attemptStartedAt !== undefined && !run.ending && !run.fired?.includes("cancel")
-  return journal.hasUnreachedUndos || (wasCutOff && journal.hasUnreached())
+  const hasCleanup = run.attemptStartedAt !== undefined || run.fired?.includes("handler")
+  return journal.hasUnreachedUndos ||
+    (hasCleanup === true && !run.ending && !run.fired?.includes("cancel") && journal.hasUnreached())
 }
 
 /** Sees that the body is gone, and that the run is held, before anything is made of how it stopped. */

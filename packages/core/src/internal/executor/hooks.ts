@@ -1,4 +1,3 @@
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type { Hooks } from "../../Hooks.ts"
 import { enclosed } from "../replay/branch.ts"
@@ -23,8 +22,7 @@ export const guarded = <A>(
     let result: A | undefined
     const attempt = Effect.matchCauseEffect(Effect.suspend(hook) as Effect.Effect<A, unknown>, {
       onSuccess: (value) => Effect.sync(() => void (result = value)),
-      onFailure: (cause) =>
-        Cause.isInterruptedOnly(cause) ? Effect.void : Effect.logError(`The ${label} failed.`, cause)
+      onFailure: (cause) => Effect.logError(`The ${label} failed.`, cause)
     })
     if (!(yield* within(execution.engine.clock, timeout, attempt))) {
       yield* Effect.logError(`The ${label} took more than ${timeout} ms, and was interrupted.`)
@@ -39,7 +37,7 @@ export class HookRunner {
   constructor(
     private readonly execution: Execution,
     private readonly sources: ReadonlyArray<AnyHooks>,
-    private readonly timeout: number
+    readonly timeout: number
   ) {}
 
   begin(payload: unknown): void {

@@ -63,7 +63,7 @@ export class Intake implements Passenger {
     this.mayHaveWork = true
   }
 
-  claim(transaction: Transaction, workspace: Workspace): Operation<() => void> {
+  readonly claim = (transaction: Transaction, workspace: Workspace): Operation<() => void> => {
     const { engine, roster, settings } = this
     let freed = 0
     let hasNews = workspace.hints.has("work")

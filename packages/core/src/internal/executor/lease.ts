@@ -48,6 +48,7 @@ export class Lease {
           (workspace) => this.put(workspace, coversRuns || this.roster.held.size > 0)
         ),
         deadline: this.endsAt === -Infinity ? this.engine.now() + this.engine.settings.storageTimeout : Infinity,
+        isUrgent: true,
         done: (renewed) => resume(Effect.succeed(renewed())),
         failed: (error) => resume(Effect.fail(error))
       })

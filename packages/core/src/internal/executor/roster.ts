@@ -114,14 +114,13 @@ export class Roster implements SessionHost {
     if (this.warm.size > this.settings.maxWarmRuns) this.cool(this.warm.keys().next().value!)
   }
 
-  /** The run may be another executor's by now. If it is not, this hands it back. */
-  lost(session: Session): void {
+  lost(session: Session, write = handBack): void {
     const member = this.members.get(session.run.id)
     if (member?.session !== session) return
     if (session.state === "parked") return void this.dismiss(session)
     const reason = new Error(`This executor no longer holds run ${session.run.id}. Another will go on with it.`)
     RunningContext.abort(member.execution.context, "signal", reason)
-    this.dismiss(session, handBack)
+    this.dismiss(session, write)
   }
 
   broke(session: Session, error: StorageError | Cause.Cause<unknown>): void {
@@ -202,7 +201,7 @@ export class Roster implements SessionHost {
   private writeLast(session: Session, write: (fence: Fence) => Write): void {
     const transition = write(session.fence(session.notebook.take()))
     const free = (): void => this.free(session)
-    this.engine.committer.submit({ transition, deadline: Infinity, done: free, failed: free })
+    this.engine.committer.submit({ transition, runId: session.run.id, deadline: Infinity, done: free, failed: free })
   }
 
   private free(session: Session): void {

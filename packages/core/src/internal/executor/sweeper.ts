@@ -7,6 +7,8 @@ import type { Lease } from "./lease.ts"
 import type { Roster } from "./roster.ts"
 
 const DUE_AT_ONCE = 500
+/** Twice the longest backoff, and some. */
+const AFTER_OUTAGE = 6000
 
 /** Sleeps until the next thing is due, whatever it is: a timer, a delay, a timeout, a tick or a lease. */
 export class Sweeper {
@@ -25,8 +27,17 @@ export class Sweeper {
     if (this.roster.held.size > 0 && due.records.some(({ kind, id }) => kind === "executor" && id === engine.id)) {
       yield* this.lease.renew
     }
-    const transitions = whenDue(due)
+    // An outage ends every lease. The other executors get time to notice that it is over, before their runs are taken.
+    const quietUntil = engine.committer.outageAt + AFTER_OUTAGE
+    const records = due.records.filter(({ kind }) => kind !== "executor" || engine.now() >= quietUntil)
+    if (records.length < due.records.length) alarm.set(quietUntil)
+    const transitions = whenDue({ ...due, records })
     yield* engine.commitAll(transitions)
     alarm.set(transitions.length > 0 ? 0 : due.next ?? Infinity)
-  }).pipe(Effect.tapErrorCause(() => Effect.sync(() => this.alarm.set(0))))
+  }).pipe(Effect.tapErrorCause(() =>
+    Effect.sync(() => {
+      this.engine.committer.outageAt = this.engine.now()
+      this.alarm.set(0)
+    })
+  ))
 }

@@ -15,7 +15,7 @@ import { checked, show } from "../util/refusal.ts"
 import { adviceOn } from "../values/advice.ts"
 import { type AnyExit, type Codecs, encodeOrExplain, principal } from "../values/exit.ts"
 import { type Failure, nextDelay, type RetryPlan } from "../values/retry.ts"
-import type { Stop } from "./body.ts"
+import { decided, type Stop } from "./body.ts"
 import type { HookRunner } from "./hooks.ts"
 
 export class Verdict {
@@ -85,7 +85,8 @@ export class Verdict {
       const outcome = yield* this.encode(Exit.failCause(next.cause))
       const { at } = next
       if (at !== undefined) return { type: "retry", failure: { status, outcome }, at, forget }
-      return { ...yield* this.unwind({ status, outcome }, true), forget }
+      const conclusion = yield* this.unwind({ status, outcome }, true)
+      return conclusion.type === "requeue" ? conclusion : { ...conclusion, forget }
     })
   }
 
@@ -133,19 +134,25 @@ export class Verdict {
   }
 
   /** Undoes the completed steps, the last first, and then tells the hooks. */
-  private unwind(ending: Ending, isFailure: boolean): Effect.Effect<Conclusion & { type: "finish" }, never, unknown> {
+  private unwind(ending: Ending, isFailure: boolean): Effect.Effect<Conclusion, never, unknown> {
     return Effect.gen(this, function*() {
       const { execution, hooks } = this
       const { session, undos } = execution
-      if (undos.length > 0) {
-        if (!session.run.ending && !session.isCleanup) yield* session.commit((fence) => decide(fence, ending))
+      // Middleware failed before the body could be replayed. The run gets one more claim, for the sake of its undos.
+      if (!execution.hasBody && !decided(execution) && session.journal.hasUnreachedUndos) {
+        yield* session.commit((fence) => decide(fence, ending))
+        return { type: "requeue" }
+      }
+      if (!undos.isEmpty) {
+        // This also lets the records that are on their way come in.
+        yield* session.commit((fence) => decide(fence, ending))
+        yield* execution.reliably(session.readOn())
         // A cancel from here on asks for nothing but these undos, so the run need not be claimed again for it.
         session.isCleanup = true
-        yield* Effect.locally(
-          Effect.all(undos.toReversed(), { discard: true }),
-          currentBranch,
-          new Branch(execution, "undo")
-        )
+        yield* Effect.locally(undos.runAll(), currentBranch, new Branch(execution, "undo"))
+      }
+      for (const name of session.journal.unreachedUndos()) {
+        yield* Effect.logError(`The run did not come to step ${show(name)} again, so that step must be undone by hand.`)
       }
       if (hooks.has("onFailure") || hooks.has("onComplete")) {
         const error = yield* this.decode(ending.outcome)

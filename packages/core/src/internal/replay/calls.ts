@@ -18,7 +18,7 @@ export interface Call {
   readonly print: string
   readonly holdSlot?: boolean | undefined
   /** What the hooks are told, if it is a wait. */
-  readonly info?: (() => WaitInfo) | undefined
+  readonly info?: ((recorded: CallEntry | undefined) => WaitInfo) | undefined
   /** Gives the write that makes the call. It is run only if the journal has no record of it. */
   readonly make: Effect.Effect<(fence: Fence, identity: CallIdentity) => Write>
 }
@@ -45,8 +45,11 @@ export const callIn = <A, E>(
 ): Effect.Effect<A, E> => {
   const { session } = execution
   const identity = { key: slot.key, kind, name, print, branch }
-  const announce = (hook: "onWait" | "onResume"): Effect.Effect<void> =>
-    info && execution.announce && !session.isReplaying ? execution.announce(hook, info()) : Effect.void
+  const announce = (hook: "onWait" | "onResume"): Effect.Effect<void> => {
+    if (!info || !execution.announce || session.isReplaying) return Effect.void
+    const endedInEarlierAttempt = (slot.ending?.seq ?? Infinity) < (session.journal.attempts.at(-1)?.seq ?? 0)
+    return endedInEarlierAttempt ? Effect.void : execution.announce(hook, info(slot.opening as CallEntry | undefined))
+  }
   slot.holdsSlot = holdSlot
 
   const start = (): Effect.Effect<void> => {

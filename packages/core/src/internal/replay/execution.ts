@@ -10,14 +10,16 @@ import { Blame } from "./blame.ts"
 import { RunningContext } from "./context.ts"
 import type { Slot } from "./journal.ts"
 import type { Session } from "./session.ts"
+import { Undos } from "./undos.ts"
 
 /** What one execution of a run's code has built up, which a replay builds again. */
 export class Execution {
   readonly engine: Engine
   readonly blame = new Blame()
   readonly context: RunningContext & RunContext
-  /** The undos of the steps that have completed, in that order. */
-  readonly undos: Array<Effect.Effect<void, never, unknown>> = []
+  readonly undos = new Undos()
+  /** Whether the task's own function has been called. */
+  hasBody = false
   readonly cancelHandlers: Array<CancelHandler<unknown>> = []
   /** The names of the steps in flight. */
   readonly steps = new Set<string>()

@@ -89,6 +89,11 @@ export class Journal {
     return this.hasUnreached(isUndoable)
   }
 
+  /** The names of the recorded steps that have an undo, and that this execution has not reached. */
+  unreachedUndos(): Array<string> {
+    return [...this.unreached ?? []].filter(isUndoable).map(({ opening }) => opening!.name)
+  }
+
   /** Counts uses of a name, from 1. */
   occurrence(name: string): number {
     const count = ((this.occurrences ??= new Map<string, number>()).get(name) ?? 0) + 1

@@ -70,8 +70,8 @@ export class Notebook {
     this.tags = tags
   }
 
-  setFired(fired: RunState["fired"]): void {
-    this.fired = fired
+  fire(name: NonNullable<RunState["fired"]>[number]): void {
+    if (!this.fired?.includes(name)) this.fired = [...this.fired ?? [], name]
   }
 
   /** Empties the notebook. */

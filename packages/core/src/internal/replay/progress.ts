@@ -23,6 +23,28 @@ const stored = (execution: Execution, runId: string): Effect.Effect<MetadataValu
 const isSilent = ({ execution: { session }, enclosure }: Branch): boolean =>
   session.isOver || (session.isReplaying && !enclosure)
 
+/** A run's metadata with this run's changes to it in. */
+const latest = (execution: Execution, runId: string): Effect.Effect<MetadataValue> =>
+  Effect.gen(function*() {
+    const { session, engine } = execution
+    // Inside a transaction, the committer may be waiting for this fiber's connection.
+    if (!engine.joins(yield* Effect.context<never>()) && (session.notebook.hasProgress || session.busy > 0)) {
+      if (!session.onReplayStalled) yield* session.untilHeld()
+      yield* session.commit(recordNotes)
+    }
+    return yield* session.during(stored(execution, runId))
+  })
+
+/** The run's own copy does not show what its children have changed, so a refusal is checked against the storage. */
+const applyToOwn = (execution: Execution, change: MetadataChange): Effect.Effect<ChangeError | undefined> =>
+  Effect.gen(function*() {
+    const { run } = execution.session
+    if (run.metadataSize === undefined) execution.metadata ??= new MetadataDraft({})
+    if (execution.metadata && !execution.metadata.apply(change)) return undefined
+    execution.metadata = new MetadataDraft(yield* latest(execution, run.id))
+    return execution.metadata.apply(change)
+  })
+
 export const changeMetadata = (make: () => MetadataChange, options: Options): Effect.Effect<void, ChangeError> =>
   inRun("Metadata", (branch) =>
     Effect.gen(function*() {
@@ -32,29 +54,19 @@ export const changeMetadata = (make: () => MetadataChange, options: Options): Ef
         () => [ownerOf(execution, options), make()]
       )
       if (isSilent(branch)) return
-      const isOwn = owner === session.run.id
-      if (isOwn && !execution.metadata) {
-        const value = session.run.metadataSize === undefined ? {} : yield* session.during(stored(execution, owner))
-        execution.metadata ??= new MetadataDraft(value)
-      }
       // Of another run's metadata, only the change itself can be checked here. The rest is checked when it is stored.
-      const refusal = (isOwn ? execution.metadata! : new MetadataDraft({})).apply(change)
+      const refusal = owner === session.run.id
+        ? yield* applyToOwn(execution, change)
+        : new MetadataDraft({}).apply(change)
       if (refusal) return yield* refusal
       session.notebook.change(owner, change)
     }))
 
 export const readMetadata = (options: Options): Effect.Effect<MetadataValue, InvalidOption> =>
-  inRun("Metadata", ({ execution }) =>
-    Effect.gen(function*() {
-      const { session, engine } = execution
-      const owner = yield* checked(() => ownerOf(execution, options))
-      // Inside a transaction, the committer may be waiting for this fiber's connection.
-      if (!engine.joins(yield* Effect.context<never>()) && (session.notebook.hasProgress || session.busy > 0)) {
-        if (!session.onReplayStalled) yield* session.untilHeld()
-        yield* session.commit(recordNotes)
-      }
-      return yield* session.during(stored(execution, owner))
-    }))
+  inRun(
+    "Metadata",
+    ({ execution }) => Effect.flatMap(checked(() => ownerOf(execution, options)), (owner) => latest(execution, owner))
+  )
 
 export const addTags = (tags: ReadonlyArray<string>): Effect.Effect<void, InvalidOption> =>
   inRun("CurrentRun.addTags", ({ execution: { context, session } }) =>

@@ -29,7 +29,8 @@ export interface SessionHost {
   hasLease(): boolean
   fork(effect: Effect.Effect<void>): Fiber.RuntimeFiber<void>
   parked(session: Session): void
-  lost(session: Session): void
+  /** Stops the run here. Unless it is another executor's by now, `write` lets go of it: by default, by handing it back. */
+  lost(session: Session, write?: (fence: Fence) => Transition<void | Lost>): void
   broke(session: Session, error: StorageError): void
 }
 
@@ -120,6 +121,7 @@ export class Session {
   write<A>(make: (fence: Fence) => Transition<A | Lost>, done?: (result: A | Lost) => void): void {
     this.busy++
     this.host.engine.committer.submit<A | Lost>({
+      runId: this.run.id,
       transition: make(this.fence(this.notebook.take())),
       deadline: Infinity,
       done: (result) => {
@@ -193,7 +195,8 @@ export class Session {
     }
   }
 
-  private readOn(): Effect.Effect<void, StorageError> {
+  /** Reads up to the latest state of the run that has been seen. */
+  readOn(): Effect.Effect<void, StorageError> {
     return Effect.gen(this, function*() {
       this.isReading = true
       while (this.journal.length < this.run.journal) {

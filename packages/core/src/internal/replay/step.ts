@@ -44,7 +44,11 @@ interface Place {
 export const recordAfter: StepSpec["record"] = ({ session }, { effect, toEntry }) =>
   Effect.flatMap(
     Effect.exit(effect),
-    (exit) => Eager.map(toEntry(exit), (entry) => session.write((fence) => recordStep(fence, entry)))
+    (exit) => {
+      const written = Eager.map(toEntry(exit), (entry) => session.write((fence) => recordStep(fence, entry)))
+      // What the step did has been done, so its record is made even if the run is being stopped.
+      return Eager.isDone(written) ? written : Effect.uninterruptible(written)
+    }
   )
 
 const keyOf = (kind: string, { occurrence }: Place, number: number, name: string): string =>
@@ -99,7 +103,7 @@ const tryOnce = (branch: Branch, spec: StepSpec, place: Place, slot: Slot): Effe
     session.busy++
     branch.enclosure = {
       label: "a step",
-      step: { name, key: `${session.run.id}:${place.prefix}:${place.occurrence}:${name}` }
+      step: { name, key: `${session.run.keyScope ?? session.run.id}:${place.prefix}:${place.occurrence}:${name}` }
     }
   }
   const leave = (): void => {
@@ -126,10 +130,9 @@ const tries = (
   const { journal } = execution.session
   const number = failures.length + 1
   const slot = journal.take(keyOf(place.prefix, place, number, spec.name))
-  return Effect.flatMap(tryOnce(branch, spec, place, slot), (exit) => {
-    if (Exit.isSuccess(exit)) {
-      return spec.undo ? withUndo(execution, spec, { ...place, undoes: slot.key }, exit.value) : exit
-    }
+  const registered = spec.undo ? registerUndo(execution, spec, place, slot) : Effect.void
+  return Effect.flatMap(Eager.flatMap(registered, () => tryOnce(branch, spec, place, slot)), (exit) => {
+    if (Exit.isSuccess(exit)) return exit
     const entry = slot.opening as Entry<StepEntry>
     const backoffKey = keyOf(`${place.prefix}-backoff`, place, number, spec.name)
     keys.push(slot.key)
@@ -163,19 +166,26 @@ const plannedDelay = (
   )
 
 /** An undo runs after the body has ended, with the services that its step had. */
-const withUndo = (execution: Execution, step: StepSpec, place: Place, value: unknown): AnyEffect => {
-  const effect = Effect.asVoid(Effect.suspend(() => step.undo!(value)))
-  const spec = { ...step, effect, codecs: {}, retry: step.undoRetry, undo: undefined }
-  const warning = `The undo of step ${show(step.name)} failed for good. What that step did must be undone by hand.`
-  const undo = Effect.catchAllCause(
-    Effect.asVoid(inRun("An undo", (branch) => tries(branch, spec, { ...place, prefix: "undo" }))),
-    (cause) => execution.session.isOver ? Effect.interrupt : Effect.logError(warning, cause)
+const registerUndo = (
+  execution: Execution,
+  step: StepSpec,
+  place: Place,
+  slot: Slot
+): Effect.Effect<void, never, unknown> =>
+  Effect.contextWith((services: Context.Context<unknown>) =>
+    execution.undos.register(slot, (entry) => {
+      const effect = Effect.asVoid(
+        Effect.flatMap(Effect.flatten(Effect.suspend(() => resultOf(execution, step, entry))), step.undo!)
+      )
+      const spec = { ...step, effect, codecs: {}, retry: step.undoRetry, undo: undefined }
+      const warning = `The undo of step ${show(step.name)} failed for good. What that step did must be undone by hand.`
+      return inRun("An undo", (branch) => tries(branch, spec, { ...place, prefix: "undo", undoes: slot.key })).pipe(
+        Effect.catchAllCause((cause) => execution.session.isOver ? Effect.interrupt : Effect.logError(warning, cause)),
+        Effect.provide(services),
+        Effect.asVoid
+      )
+    })
   )
-  return Effect.contextWith((services: Context.Context<unknown>) => {
-    execution.undos.push(Effect.provide(undo, services))
-    return value
-  })
-}
 
 export const runStep = (branch: Branch, spec: StepSpec): AnyEffect => {
   const { execution } = branch

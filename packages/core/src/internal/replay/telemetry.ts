@@ -86,8 +86,10 @@ export const runTracer = (base: Tracer.Tracer, maxLines: number): Tracer.Tracer 
       const at = branch.execution.engine.now()
       const end = span.end.bind(span)
       span.end = (endTime, exit) => {
+        // A span that is never ended is never exported, and one that a replay went through was exported before.
+        if (isSilent(branch)) return
         end(endTime, exit)
-        if (isSilent(branch) || branch.execution.session.isOver) return
+        if (branch.execution.session.isOver) return
         keep(branch, maxLines, () => ({
           at,
           level: Exit.isSuccess(exit) ? "INFO" : "ERROR",

@@ -25,7 +25,7 @@ export const waitUntil = (
     name: "",
     print,
     holdSlot: options.holdSlot,
-    info: () => ({ type: "time", until: new Date(until) }),
+    info: (recorded) => ({ type: "time", until: new Date(recorded?.until ?? until) }),
     make: Effect.succeed((fence, identity) => recordTimer(fence, identity, until, idempotency))
   }, ({ call }) => {
     if (!failIfPast || call.until! >= (call as Entry).at) return Effect.void

@@ -6,7 +6,10 @@ import { getRun } from "../client/results.ts"
 import { applyJoined } from "../commit/join.ts"
 import type { StepEntry } from "../state/entry.ts"
 import { LOST } from "../transitions/fence.ts"
+import { cutOff } from "../transitions/lease.ts"
 import { recordNotes, recordStep } from "../transitions/record.ts"
+import { untilAvailable } from "../util/background.ts"
+import { messageOf } from "../util/refusal.ts"
 import { misuse } from "./branch.ts"
 import type { StepSpec } from "./step.ts"
 
@@ -29,12 +32,25 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry })
     // What the run has noted so far must not be lost if this transaction rolls back.
     if (!session.notebook.isEmpty) yield* session.commit(recordNotes)
 
-    const exit = yield* Effect.exit(host.enclose(Effect.gen(function*() {
+    let hasBegun = false
+    const body = Effect.gen(function*() {
+      hasBegun = true
       const entry = yield* Effect.flatMap(Effect.exit(effect), toEntry)
-      if (entry.outcome.type !== "success") return yield* Effect.fail(new Rollback(entry))
+      if (entry.outcome.type !== "success") {
+        // A step that failed because its connection died has not failed: it was cut off.
+        yield* Effect.catchIf(
+          engine.storage.get({ runs: [session.run.id] }),
+          ({ reason }) => reason !== "unavailable",
+          () => Effect.void
+        )
+        return yield* Effect.fail(new Rollback(entry))
+      }
       const result = yield* applyJoined(engine.storage, recordStep(session.fence(undefined), entry), engine.now)
       return yield* result === LOST ? Effect.fail(LOST) : Effect.void
-    })))
+    })
+    // Until a transaction has begun nothing is in doubt, so that is simply tried again.
+    const transaction = Effect.catchIf(host.enclose(body), () => hasBegun, (error) => Effect.die(error))
+    const exit = yield* Effect.exit(untilAvailable(transaction, engine.clock))
     if (Exit.isSuccess(exit)) {
       return session.observe(yield* Effect.orDie(execution.reliably(getRun(engine, session.run.id))), undefined)
     }
@@ -45,6 +61,8 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry })
       return session.write((fence) => recordStep(fence, entry))
     }
     // Whether it committed is not known. Handing the run back fences it, and the replay finds out from the journal.
-    session.host.lost(session)
+    const why = `The transaction of a step was cut off: ${messageOf(error)}`
+    if (error !== LOST) yield* Effect.logWarning(why)
+    session.host.lost(session, (fence) => cutOff(fence, why))
     return yield* Effect.interrupt
   })

@@ -67,6 +67,8 @@ export interface RunSettings {
   readonly schedule?: { readonly id: string; readonly at: number; readonly previous?: number | undefined } | undefined
   /** The run that this one replays or continues. */
   readonly sourceId?: string | undefined
+  /** The run whose step keys this one goes on using, so that a payment that was cut off is not made twice. */
+  readonly keyScope?: string | undefined
 }
 
 /** What runs and tokens share: they end with an outcome that others wait for, and they own large values. */
@@ -77,7 +79,7 @@ export interface Target {
   readonly tags?: ReadonlyArray<string> | undefined
   /** Whether a waitpoint has ever named it. If not, nobody needs waking when it ends. */
   readonly awaited?: true | undefined
-  /** Runs whose journals hold a ref to its outcome, and not the outcome itself. */
+  /** Runs that need it and are not its parent: they hold a ref to its outcome, or they continue its parent. */
   readonly neededBy?: ReadonlyArray<string> | undefined
   /** When the last idempotency key that names it expires. */
   readonly keepUntil?: number | undefined
@@ -131,8 +133,8 @@ export interface RunState extends RunRow, RunSettings, Target {
   readonly wakeSeq?: number | undefined
   /** The last entry that the run had acted on when it last parked. A replay is silent up to there. */
   readonly heardSeq?: number | undefined
-  /** The hooks that fire once in a run, and have. */
-  readonly fired?: ReadonlyArray<"start" | "cancel"> | undefined
+  /** What happens once in a run, and has: `onStart`, the cancel hooks, and the registering of a cancel handler. */
+  readonly fired?: ReadonlyArray<"start" | "cancel" | "handler"> | undefined
   readonly metadataSize?: number | undefined
   readonly logLines?: number | undefined
   readonly logBlobs?: number | undefined

@@ -11,6 +11,7 @@ import type { RunDraft, Workspace } from "./workspace.ts"
 
 /** What comes after an attempt. `forget` has the keys of the operations whose failure ended it. */
 export type Conclusion =
+  | { readonly type: "requeue" }
   | { readonly type: "finish"; readonly ending: Ending; readonly forget?: ReadonlyArray<string> | undefined }
   | {
     readonly type: "retry"
@@ -37,8 +38,8 @@ const retry = (workspace: Workspace, run: RunDraft, { failure, at }: Conclusion 
 
 export const conclude = (fence: Fence, claimed: RunState, conclusion: Conclusion): Write =>
   fenced(fence, likelyWaiters(claimed), (workspace, run) => {
-    // The cancel came too late for the executor to see. The run is claimed again, and cleans up then.
-    if (run.cleanup && !fence.isCleanup) return requeue(run)
+    // If a cancel came too late for the executor to see, the run is claimed again, and cleans up then.
+    if ((run.cleanup && !fence.isCleanup) || conclusion.type === "requeue") return requeue(run)
     for (const key of conclusion.forget ?? []) workspace.append(run, { type: "forget", key })
     if (conclusion.type === "finish") finish(workspace, run, run.ending ?? conclusion.ending)
     else retry(workspace, run, conclusion)
@@ -47,5 +48,5 @@ export const conclude = (fence: Fence, claimed: RunState, conclusion: Conclusion
 /** Records how a run will end before its first undo, so that no replay can turn a half-undone run into a success. */
 export const decide = (fence: Fence, { status, outcome }: Ending): Write =>
   fenced(fence, {}, (workspace, run) => {
-    run.ending ??= { status, outcome: keepOutcome(workspace, run, outcome) }
+    if (!run.outcome) run.ending ??= { status, outcome: keepOutcome(workspace, run, outcome) }
   })

@@ -55,7 +55,7 @@ const applyNotes = (workspace: Workspace, run: RunDraft, notes: Notes): void => 
   for (const call of notes.abandoned) abandonWait(workspace, run, call)
   for (const [id, changes] of notes.metadata) changeMetadata(workspace, id, changes)
   if (notes.tags) setTags(workspace, run, notes.tags)
-  if (notes.fired) run.fired = notes.fired
+  if (notes.fired) run.fired = [...new Set([...run.fired ?? [], ...notes.fired])]
   if (notes.logs.length > 0) {
     workspace.blobs.push({ ...logBlob(run.id, run.logBlobs ?? 0), text: JSON.stringify(notes.logs) })
     run.logBlobs = (run.logBlobs ?? 0) + 1

@@ -3,9 +3,10 @@ import { RunCrashed } from "../../Errors.ts"
 import { engineFailure } from "../state/outcome.ts"
 import { recordKey, type RecordOf } from "../state/records.ts"
 import { finish } from "./end.ts"
+import { type Fence, fenced, type Lost } from "./fence.ts"
 import { requeue } from "./queueing.ts"
 import { Transition } from "./transition.ts"
-import type { Workspace } from "./workspace.ts"
+import type { RunDraft, Workspace } from "./workspace.ts"
 
 /** A run ends CRASHED when this many executors in a row have died with it, and it recorded nothing in between. */
 export const MAX_CRASHES = 5
@@ -19,15 +20,25 @@ export const putLease = (workspace: Workspace, lease: RecordOf<"executor">): boo
   return existed
 }
 
-const recoverRun = (workspace: Workspace, id: string): void => {
-  const run = workspace.runs.edit(id)
+const crash = (workspace: Workspace, run: RunDraft, cure: string): void => {
   run.crashes = (run.crashes ?? 0) + 1
   if (run.crashes < MAX_CRASHES) return requeue(run)
-  const message = `${MAX_CRASHES} executors in a row died while running ${id} of task ${run.task}, which made no ` +
-    "progress. Look for what exhausts memory, blocks the event loop or exits the process."
+  const message =
+    `Run ${run.id} of task ${run.task} was cut off ${MAX_CRASHES} times in a row, and made no progress. ${cure}`
   run.epoch++
-  finish(workspace, run, { status: "CRASHED", outcome: engineFailure(new RunCrashed({ runId: id, message })) })
+  finish(workspace, run, { status: "CRASHED", outcome: engineFailure(new RunCrashed({ runId: run.id, message })) })
 }
+
+const recoverRun = (workspace: Workspace, id: string): void =>
+  crash(
+    workspace,
+    workspace.runs.edit(id),
+    "Its executors died: look for what exhausts memory, blocks the event loop or exits the process."
+  )
+
+/** Hands back a run whose work was cut off. That counts as a crash, so that work which always is comes to an end. */
+export const cutOff = (fence: Fence, why: string): Transition<void | Lost> =>
+  fenced(fence, {}, (workspace, run) => crash(workspace, run, why))
 
 const takeBack = (executorId: string, recover: typeof recoverRun): Transition<void> =>
   new Transition({ heldBy: [executorId] }, (workspace) => {

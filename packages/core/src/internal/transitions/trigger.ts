@@ -8,6 +8,7 @@ import { keep, own, setMetadata, setTags } from "./belongings.ts"
 import { claimKey, type Idempotency, targetOf } from "./idempotency.ts"
 import { scheduleFor } from "./queueing.ts"
 import { type Needs, Transition } from "./transition.ts"
+import { markNeeded, targetNeeds } from "./waitpoints.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
 
 export interface Debounce {
@@ -158,6 +159,15 @@ export const admit = (workspace: Workspace, { runs, batchId, parentId }: Trigger
     workspace.putRecord({ ...recordKey("batch", batchId), runIds, remaining, createdAt: workspace.now, dueAt })
   }
   return runIds
+}
+
+/** Triggers a run whose journal names runs and tokens that another made. They are kept for as long as it is live. */
+export const triggerSuccessor = (spec: NewRun): Transition<Array<string>> => {
+  const targets = (spec.entries ?? []).flatMap((entry) => entry.type === "call" ? entry.targets ?? [] : [])
+  return new Transition(targetNeeds(targets), (workspace) => {
+    for (const id of targets) markNeeded(workspace, id, spec.id)
+    return trigger({ runs: [spec] })
+  })
 }
 
 /** Triggers that no journal records. */

@@ -44,10 +44,15 @@ const addResult = (workspace: Workspace, run: RunDraft, result: Omit<ResultEntry
   else workspace.tellHolder(run)
 }
 
+/** Keeps retention from deleting a run or token while the run `byId` is live. */
+export const markNeeded = (workspace: Workspace, id: string, byId: string): void => {
+  const table = tableOf(workspace, id)
+  const target = table.get(id)
+  if (target && !target.neededBy?.includes(byId)) table.edit(id).neededBy = [...target.neededBy ?? [], byId]
+}
+
 const addOutcomeOf = (workspace: Workspace, run: RunDraft, key: string, target: Target): void => {
-  if (!isInline(target.outcome!.value) && !target.neededBy?.includes(run.id)) {
-    tableOf(workspace, target.id).edit(target.id).neededBy = [...target.neededBy ?? [], run.id]
-  }
+  if (!isInline(target.outcome!.value)) markNeeded(workspace, target.id, run.id)
   addResult(workspace, run, { key, target: target.id, outcome: target.outcome })
 }
 

@@ -68,9 +68,8 @@ export class Alarm {
 /** Tries for as long as the storage is away. A run has nothing better to do than to wait for it. */
 export const untilAvailable = <A, E, R>(effect: Effect.Effect<A, E, R>, clock: Clock.Clock): Effect.Effect<A, E, R> => {
   const isPassing = (error: E): boolean => error instanceof StorageError && error.reason !== "rejected"
-  return Effect.catchIf(
-    effect,
-    isPassing,
-    () => Effect.withClock(Effect.retry(effect, { schedule: backoff, while: isPassing }), clock)
-  )
+  return Effect.catchIf(effect, isPassing, () =>
+    Effect.flatMap(Effect.clock, (own) =>
+      // Only the backoff goes by `clock`. The effect keeps the one that it had.
+      Effect.withClock(Effect.retry(Effect.withClock(effect, own), { schedule: backoff, while: isPassing }), clock)))
 }

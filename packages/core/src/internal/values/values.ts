@@ -75,8 +75,12 @@ export class Values {
 
   read(ref: Ref, subject: Subject): Effect.Effect<unknown, ReadError> {
     if (ref[0] === "!") return Effect.sync((): unknown => JSON.parse(ref.slice(1)))
-    if (ref[0] === "=") return this.deserialize(ref.slice(1), subject)
-    return Effect.flatMap(this.fetch(ref, subject), (text) => this.deserialize(text, subject))
+    return Eager.flatMap(this.textOf(ref, subject), (text) => this.deserialize(text, subject))
+  }
+
+  /** The serializer's text of a value that it wrote. */
+  textOf(ref: Ref, subject: Subject): Effect.Effect<string, ReadError> {
+    return ref[0] === "=" ? Effect.succeed(ref.slice(1)) : this.fetch(ref, subject)
   }
 
   /** A ref to the same value that does not depend on the first one's owner. */

@@ -1,0 +1,30 @@
+import * as Effect from "effect/Effect"
+import type { Entry, StepEntry } from "../state/entry.ts"
+import type { Slot } from "./journal.ts"
+
+type Undo = (entry: StepEntry) => Effect.Effect<void, never, unknown>
+
+/**
+ * The undos of a run's steps. One is registered when its step is reached, and runs if the journal says that the step
+ * succeeded. So it does not matter whether the run lived to see the result, as it may not if a sibling failed first.
+ */
+export class Undos {
+  private readonly registered = new Map<Slot, Undo>()
+
+  get isEmpty(): boolean {
+    return this.registered.size === 0
+  }
+
+  register(slot: Slot, undo: Undo): void {
+    this.registered.set(slot, undo)
+  }
+
+  /** The step that ended last is undone first. The journal must be up to date. */
+  runAll(): Effect.Effect<void, never, unknown> {
+    const due = [...this.registered]
+      .map(([slot, undo]) => ({ entry: slot.opening as Entry<StepEntry> | undefined, undo }))
+      .filter(({ entry }) => entry?.outcome.type === "success")
+      .sort((a, b) => b.entry!.seq - a.entry!.seq)
+    return Effect.forEach(due, ({ entry, undo }) => undo(entry!), { discard: true })
+  }
+}
