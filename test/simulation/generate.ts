@@ -103,7 +103,7 @@ class Programs {
           name: this.name("token"),
           closer: this.timed(0.15, "nobody") ?? dice.pick(["client", "client", "child", "itself"]),
           timeout: this.hasTiming ? dice.pick([1000, 6000, 30_000]) : NEVER,
-          after: dice.maybe(0.7, ...ANY),
+          after: dice.maybe(0.5, ...ANY),
           fails: dice.maybe(0.1, true),
           holdSlot
         }
@@ -155,7 +155,7 @@ class Programs {
     return {
       type: "step",
       name: this.name("step"),
-      millis: dice.maybe(0.6, ...SHORT, 6000),
+      millis: dice.maybe(0.5, ...SHORT, 6000),
       failures: dice.maybe(0.2, 1, 1, 2, 9),
       backoff: dice.maybe(0.5, 0, ...ANY),
       timeout: this.timed(0.07, ...SHORT),
@@ -211,6 +211,7 @@ export const generate = (seed: number): S.Scenario => {
       lostHint: dice.maybe(0.5, 0.2, 1)
     },
     globalLimit: dice.maybe(0.1, 1, 2),
+    demotion: dice.maybe(0.75, 0.02, 0.05, 0.15),
     disorder: dice.maybe(0.5, 0.05, 0.5),
     timeSlice: dice.maybe(0.25, 20, 50, 200)
   }

@@ -132,6 +132,8 @@ export type Scenario =
   }
   & Optional<{
     globalLimit: number
+    /** How often the process that is running falls behind all the others. Rarely makes for long stalls. */
+    demotion: number
     /** How often a process runs another of its ready fibers than the first. */
     disorder: number
     /** A fiber yields after this many operations. */

@@ -93,12 +93,16 @@ export class World {
     return false
   }
 
+  /** The first process that is ready runs. Now and then it goes to the back, and waits while others do a great deal. */
   private drain(): void {
+    const { processes, dice, scenario } = this
     for (let tasks = 0; !this.violation; tasks++) {
-      const ready = this.processes.filter((process) => process.isReady)
-      if (ready.length === 0) return
-      if (tasks > MAX_TASKS_AT_ONE_TIME) return this.violate("nothing spins", `${ready[0]!.name} is in a busy loop`)
-      this.dice.pick(ready).runTask()
+      const index = processes.findIndex((process) => process.isReady)
+      const process = processes[index]
+      if (!process) return
+      if (tasks > MAX_TASKS_AT_ONE_TIME) return this.violate("nothing spins", `${process.name} is in a busy loop`)
+      if (dice.chance(scenario.demotion ?? 0.5)) processes.push(...processes.splice(index, 1))
+      process.runTask()
     }
   }
 }
