@@ -37,7 +37,7 @@ const columns: ReadonlyArray<Column<Schedule>> = [
         )
         : <None />
   },
-  { title: "Next", kind: "number muted", cell: ({ nextAt }) => <Time at={nextAt} /> }
+  { title: "Next", kind: "minor number muted", cell: ({ nextAt }) => <Time at={nextAt} /> }
 ]
 
 const DECLARED = "Its task declares it, so the next executor to start puts it back as declared."
@@ -91,7 +91,7 @@ const Editor = ({ schedule, all, onClose }: EditorProps): ReactNode => {
           <option value="all">Run them all</option>
           <option value="none">Run none</option>
         </SelectField>
-        <SelectField label="If the last run is unfinished" name="overlap" defaultValue={schedule?.overlap}>
+        <SelectField label="If a run is unfinished" name="overlap" defaultValue={schedule?.overlap}>
           <option value="allow">Start another</option>
           <option value="skip">Skip the tick</option>
           <option value="replace">Cancel it first</option>

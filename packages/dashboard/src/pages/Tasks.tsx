@@ -71,7 +71,7 @@ const TriggerForm = ({ taskId, example }: { taskId: string; example: unknown }):
       />
       <div className="pair">
         <TextField label="Tags" name="tags" placeholder="Separated by commas" />
-        <TextField label="Delay" name="delay" placeholder="Such as 10m or 2h30m" />
+        <TextField label="Delay" name="delay" placeholder="Such as 10m" />
         <TextField label="Idempotency key" name="idempotencyKey" />
         <TextField label="Concurrency key" name="concurrencyKey" />
       </div>

@@ -18,8 +18,9 @@ export const barsOf = ({ now, activity, counts }: Overview, period: Period): Bar
   const times = zeros().map((_, index) => start + index * size)
   const bars = { times, completed: zeros(), failed: zeros(), canceled: zeros(), queued: zeros() }
   for (const { minute, finished, queued } of activity) {
-    // Executors' clocks can be a little ahead, and the period starts a little before the first bar.
-    const index = Math.max(0, Math.min(length - 1, Math.floor((Date.parse(minute) - start) / size)))
+    // An executor's clock can be a little ahead of the server's.
+    const index = Math.min(length - 1, Math.floor((Date.parse(minute) - start) / size))
+    if (index < 0) continue
     bars.completed[index]! += finished.COMPLETED ?? 0
     bars.canceled[index]! += finished.CANCELED ?? 0
     for (const status of FAILURES) bars.failed[index]! += finished[status] ?? 0

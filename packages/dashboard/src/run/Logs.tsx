@@ -82,7 +82,7 @@ export const Logs = ({ run }: { run: Run }): ReactNode => {
                     <span className="faint">{formatMillisecond(Date.parse(line.at))}</span>
                     <span className="level">{line.kind === "span" ? "SPAN" : line.level}</span>
                     <span>
-                      {line.step && <span className="faint">{line.step}{" "}</span>}
+                      {line.step && <span className="faint minor">{line.step}{" · "}</span>}
                       {line.message}
                       {line.duration !== undefined && (
                         <span className="faint">{" "}{formatDuration(line.duration)}</span>

@@ -9,6 +9,10 @@ import { longGaps, type Scale, scaleOf } from "./scale.ts"
 
 const percent = (fraction: number): string => `${fraction * 100}%`
 
+/** A run's time in its queue is drawn, but is no part of what it took. */
+const lengthOf = ({ start, dequeuedAt = start, end }: Row, now: number): string =>
+  dequeuedAt === undefined || dequeuedAt === Infinity ? "" : formatDuration((end ?? now) - dequeuedAt)
+
 const Bar = ({ row, scale, now }: { row: Row; scale: Scale; now: number }): ReactNode => {
   if (row.start === undefined) return null
   const end = row.end ?? now
@@ -40,15 +44,15 @@ interface WaterfallProps {
 export const Waterfall = ({ rows, shown, isToScale, selectedKey, onSelect, onToggle }: WaterfallProps): ReactNode => {
   const [axis, { width }] = useSize<HTMLDivElement>()
   const clock = useNow()
-  const { times, now } = useMemo(() => {
-    const known = Float64Array.from(rows.flatMap(({ start, end }) => [start ?? [], end ?? []].flat())).sort()
-    const isGoing = rows.some(({ start, end }) => start !== undefined && end === undefined)
-    // The browser's clock may be behind the executor's.
-    const now = Math.max(known.at(-1)!, isGoing ? clock : 0)
-    return { times: Float64Array.from([...known, now]), now }
-  }, [rows, Math.floor(clock / 250)])
-  const gaps = useMemo(() => isToScale ? [] : longGaps(times), [times, isToScale])
-  const scale = scaleOf({ from: times[0]!, to: now }, gaps, width / 64)
+  const known = useMemo(
+    () => Float64Array.from(rows.flatMap(({ start, end }) => [start ?? [], end ?? []].flat())).sort(),
+    [rows]
+  )
+  const isGoing = rows.some(({ start, end }) => start !== undefined && end === undefined)
+  // The browser's clock may be behind the executor's.
+  const now = Math.max(known.at(-1)!, isGoing ? clock : 0)
+  const gaps = useMemo(() => isToScale ? [] : longGaps(Float64Array.from([...known, now])), [known, now, isToScale])
+  const scale = scaleOf({ from: known[0]!, to: now }, gaps, width / 64)
   const selected = shown.findIndex(({ key }) => key === selectedKey)
 
   const onKeyDown = ({ key }: KeyboardEvent): void => {
@@ -100,7 +104,7 @@ export const Waterfall = ({ rows, shown, isToScale, selectedKey, onSelect, onTog
               <Icon name={row.status === "EXECUTING" ? "spinner" : row.tone === "bad" ? "cross" : row.icon} />
               <span>{row.label} {row.note && <span className="faint">{row.note}</span>}</span>
             </span>
-            <span className="length">{row.start !== undefined && formatDuration((row.end ?? now) - row.start)}</span>
+            <span className="length">{lengthOf(row, now)}</span>
             <div className="track">
               <Bar row={row} scale={scale} now={now} />
             </div>

@@ -101,7 +101,7 @@ const operationRow = (run: Run, item: JournalItem, index: number, key: string, d
     end: span.end ?? timeOf(run.finishedAt),
     ...item.status === "FAILED" && { tone: "bad" },
     ...item.status === "ABANDONED" && { tone: "quiet", note: "abandoned" },
-    ...item.isForgotten && { look: "pale" },
+    ...item.isForgotten && item.status !== "FAILED" && { look: "pale" },
     ...isKept && { look: "pale", note: "kept" }
   }
 }

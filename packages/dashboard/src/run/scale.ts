@@ -2,7 +2,8 @@
  * The time axis of a waterfall. Beside a wait of days, steps of milliseconds would have no width, so a stretch in which
  * nothing begins or ends, and which dwarfs all the rest, is shortened to a band.
  */
-import { DAY, formatDuration, HOUR, MINUTE, SECOND } from "../util/format.ts"
+import { DAY, formatDuration, SECOND } from "../util/format.ts"
+import { roundSteps } from "../util/roundSteps.ts"
 
 export interface Scale {
   /** Where a time falls, from 0 to 1. */
@@ -36,13 +37,6 @@ export const longGaps = (times: Float64Array): Array<Stretch> => {
   })
   return gaps.slice(0, count).sort((a, b) => a.from - b.from)
 }
-
-const roundSteps = [
-  ...[1, 10, 100, SECOND].flatMap((unit) => [unit, 2 * unit, 5 * unit]),
-  ...[10, 15, 30].map((count) => count * SECOND),
-  ...[1, 2, 5, 10, 15, 30].map((count) => count * MINUTE),
-  ...[1, 2, 3, 6, 12].map((count) => count * HOUR)
-]
 
 /** A scale over `whole` that shortens `gaps`, with room for about `tickCount` labels. */
 export const scaleOf = (whole: Stretch, gaps: ReadonlyArray<Stretch>, tickCount: number): Scale => {

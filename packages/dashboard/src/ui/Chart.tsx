@@ -1,6 +1,7 @@
 import { type ReactNode, useState } from "react"
 import { DAY, formatCount, formatDayAndMinute, formatMinute } from "../util/format.ts"
 import { useSize } from "../util/page.ts"
+import { roundSteps } from "../util/roundSteps.ts"
 import type { Tone } from "./Status.tsx"
 
 export interface Series {
@@ -29,7 +30,8 @@ export const Chart = ({ title, times, series }: ChartProps): ReactNode => {
   const [active, setActive] = useState<number>()
   const top = ceilingOf(Math.max(...times.map((_, index) => series.reduce((sum, s) => sum + s.values[index]!, 0))))
   const isLong = times.at(-1)! - times[0]! > DAY
-  const labelEvery = Math.ceil(times.length / Math.max(1, Math.floor(width / (isLong ? 130 : 90))))
+  const leastApart = (times.at(-1)! - times[0]!) * (isLong ? 110 : 64) / width
+  const labelEvery = roundSteps.find((step) => step >= leastApart && step % (times[1]! - times[0]!) === 0) ?? Infinity
   const step = (by: number): void => setActive(Math.max(0, Math.min(times.length - 1, (active ?? times.length) + by)))
   return (
     <figure className="card chart">
@@ -64,7 +66,7 @@ export const Chart = ({ title, times, series }: ChartProps): ReactNode => {
                 <i key={name} data-tone={tone} style={{ height: `${values[index]! / top * 100}%` }} />
               )
             )}
-            {index % labelEvery === Math.floor(labelEvery / 2) && (
+            {time % labelEvery === 0 && index > 1 && index < times.length - 2 && (
               <span>{(isLong ? formatDayAndMinute : formatMinute)(time)}</span>
             )}
           </div>

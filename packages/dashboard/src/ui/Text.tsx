@@ -1,6 +1,6 @@
 /** Small pieces of text that appear on every page. */
 import type { ReactNode } from "react"
-import { formatDuration, formatMoment, formatRelative, shortId } from "../util/format.ts"
+import { formatDayAndSecond, formatDuration, formatMoment, formatRelative, shortId } from "../util/format.ts"
 import { useNow } from "../util/page.ts"
 import { hrefOf } from "../util/route.ts"
 import { Icon } from "./Icon.tsx"
@@ -14,8 +14,12 @@ const Relative = ({ at }: { at: string }): ReactNode => (
 
 export const Time = ({ at }: { at: string | undefined }): ReactNode => at ? <Relative at={at} /> : <None />
 
-export const Moment = ({ at }: { at: string }): ReactNode =>
-  <time dateTime={at} title={at}>{formatMoment(Date.parse(at))}</time>
+/** In local time. The year is left out if it is this one. */
+export const Moment = ({ at }: { at: string }): ReactNode => {
+  const time = Date.parse(at)
+  const format = new Date(time).getFullYear() === new Date().getFullYear() ? formatDayAndSecond : formatMoment
+  return <time dateTime={at} title={formatMoment(time)}>{format(time)}</time>
+}
 
 /** Without an end, it counts up. */
 export const Elapsed = ({ from, to }: { from: string | undefined; to: string | undefined }): ReactNode => {

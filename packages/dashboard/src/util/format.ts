@@ -17,11 +17,14 @@ const units = [["d", DAY], ["h", HOUR], ["m", MINUTE], ["s", SECOND]] as const
 /** At most two units, such as `840ms`, `4.25s` or `3h 20m`. */
 export const formatDuration = (millis: number): string => {
   if (millis < SECOND) return `${Math.max(0, Math.round(millis))}ms`
-  if (millis < MINUTE) return `${Number((millis / SECOND).toPrecision(3))}s`
-  const index = units.findIndex(([, size]) => millis >= size)
+  if (millis < MINUTE - 50) return `${Number((millis / SECOND).toPrecision(3))}s`
+  // It rounds before it picks the units, so that a moment under a day is `1d` and not `23h 60m`.
+  const precision = millis < HOUR ? SECOND : millis < DAY ? MINUTE : HOUR
+  const rounded = Math.round(millis / precision) * precision
+  const index = units.findIndex(([, size]) => rounded >= size)
   const [[major, size], [minor, part]] = [units[index]!, units[index + 1]!]
-  const rest = Math.floor(millis % size / part)
-  return `${Math.floor(millis / size)}${major}${rest === 0 ? "" : ` ${rest}${minor}`}`
+  const rest = rounded % size / part
+  return `${Math.floor(rounded / size)}${major}${rest === 0 ? "" : ` ${rest}${minor}`}`
 }
 
 /** One unit, such as `5m ago` or `in 3d`. */
@@ -29,7 +32,7 @@ export const formatRelative = (time: number, now: number): string => {
   const distance = Math.abs(time - now)
   const unit = units.find(([, size]) => distance >= size)
   if (!unit) return "now"
-  const amount = `${Math.floor(distance / unit[1])}${unit[0]}`
+  const amount = `${Math.round(distance / unit[1])}${unit[0]}`
   return time < now ? `${amount} ago` : `in ${amount}`
 }
 
@@ -40,6 +43,7 @@ const formatter = (options: Intl.DateTimeFormatOptions): (time: number) => strin
   new Intl.DateTimeFormat(undefined, options).format
 
 export const formatMoment = formatter({ ...day, ...clock, year: "numeric", second: "2-digit", timeZoneName: "short" })
+export const formatDayAndSecond = formatter({ ...day, ...clock, second: "2-digit" })
 export const formatDayAndMinute = formatter({ ...day, ...clock })
 export const formatMinute = formatter(clock)
 export const formatMillisecond = formatter({ ...clock, second: "2-digit", fractionalSecondDigits: 3 })
