@@ -24,7 +24,8 @@ onEveryStorage("fairness", (test, storage) => {
       yield* Work.trigger("before", { concurrencyKey: "a" })
       yield* Work.trigger("after", { concurrencyKey: "z" })
       yield* Work.trigger("keyless")
-      yield* TestClock.adjust("3 seconds")
+      // A turn for each new key, and two for the backlog: one in the round under way, and one in the next.
+      yield* TestClock.adjust("5 seconds")
       expect(probe.order).toEqual(expect.arrayContaining(["before", "after", "keyless"]))
     })
   }

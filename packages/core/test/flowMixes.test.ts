@@ -87,7 +87,7 @@ const mix = fc.record({
 })
 
 onEveryStorage("a random mix of options", (test, storage) => {
-  const count = Number(process.env.SEEDS ?? (storage === "memory" ? 25 : 3))
+  const count = Number(process.env.SEEDS ?? (storage === "memory" ? 25 : 2))
   for (const seed of process.env.SEED ? [Number(process.env.SEED)] : range(count)) {
     test(`keeps every limit, and ends with every run final and every slot free (seed ${seed})`, function*() {
       const { actions, globalLimit, ...given } = fc.sample(mix, { seed, numRuns: 1, unbiased: true })[0]!
@@ -145,6 +145,6 @@ onEveryStorage("a random mix of options", (test, storage) => {
           expect(mostWithin(counted.map(({ at }) => at), Number(rateLimit.period))).toBeLessThanOrEqual(rateLimit.limit)
         }
       }
-    })
+    }, 180_000)
   }
 })

@@ -203,7 +203,7 @@ onEveryStorage("ttl", (test) => {
       yield* TestExecutor.settle
       yield* TaskQueue.pause("work")
       yield* TestClock.adjust("2 hours")
-      expect(yield* statusOf(run)).toBe("QUEUED")
+      expect(yield* Runs.retrieve(run)).toMatchObject({ isQueued: true, expiresAt: undefined })
       yield* TaskQueue.resume("work")
     }
     yield* TestExecutor.settle

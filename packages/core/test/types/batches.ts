@@ -50,7 +50,7 @@ export const listsOfAnyLength = (names: ReadonlyArray<string>) =>
   })
 
 declare const names: Stream.Stream<string, "unreadable", "Files">
-const streamed = Batch.triggerStream(Stream.map(names, (name) => name ? Greet.item(name) : Ping.item()))
+export const streamed = Batch.triggerStream(Stream.map(names, (name) => name ? Greet.item(name) : Ping.item()))
 expectTypeOf<Effect.Effect.Error<typeof streamed>>().toEqualTypeOf<"unreadable" | Task.TriggerError>()
 expectTypeOf<Effect.Effect.Context<typeof streamed>>().toEqualTypeOf<"Files" | Client.Client>()
 
