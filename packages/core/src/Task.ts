@@ -271,12 +271,14 @@ export const make: {
     R8 = never,
     RS = never,
     const M extends Middleware.List = [],
-    T extends AnyImplemented = never
+    T extends AnyImplemented = never,
+    // What hooks see of the output. Using `A` there would fix it as `unknown` when a hook is written above `run`.
+    Seen = A
   >(
     options:
       & Declaration<PS, SS, ES>
       & Behaviour<NoInfer<InputOf<PS, P>>, PayloadOf<PS, P>, A, E, R, M, RS, T>
-      & Hooks.Hooks<NoInfer<PayloadOf<PS, P>>, NoInfer<A>, R1, R2, R3, R4, R5, R6, R7, R8>
+      & Hooks.Hooks<NoInfer<PayloadOf<PS, P>>, NoInfer<Seen>, R1, R2, R3, R4, R5, R6, R7, R8>
   ): Implemented<
     InputOf<PS, P>,
     TypeOf<SS, Stored<A>>,

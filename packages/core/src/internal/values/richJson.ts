@@ -8,6 +8,7 @@
 import * as Data from "effect/Data"
 import * as Either from "effect/Either"
 import * as Encoding from "effect/Encoding"
+import * as Inspectable from "effect/Inspectable"
 
 const MAX_DEPTH = 500
 
@@ -73,6 +74,8 @@ class Encoder {
     const type = Object.prototype.toString.call(value).slice(8, -1)
     if (type !== "Object") return this.refuse(`a ${type}`)
     if (this.errorDepth > 0 && isEmitter(value)) return this.refuse("an event emitter")
+    // A failed request carries its headers, credentials and all.
+    if (this.errorDepth > 0 && Inspectable.isRedactable(value)) return this.refuse("redacted")
     const fields = this.fields(fieldsOf(value))
     return Object.hasOwn(fields, "$") ? special("object", fields) : fields
   }
