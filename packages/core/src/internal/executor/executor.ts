@@ -79,8 +79,8 @@ export const makeExecutor = (
     if (settings.globalLimit) yield* engine.commit(setGlobalLimit(settings.globalLimit))
     yield* lease.renew
 
-    const reactions: Record<Hint, () => void> = {
-      work: intake.lookForWork,
+    const reactions: Record<Hint, (all: ReadonlyArray<Hint>) => void> = {
+      work: (all) => all.includes("tick") ? intake.poll() : intake.lookForWork(),
       timers: () => sweeper.alarm.set(0),
       held: stale.ring,
       runs: deadlocks.recheck,
@@ -89,7 +89,7 @@ export const makeExecutor = (
         upkeep.tick()
       }
     }
-    yield* engine.storage.listen(engine.id, (hints) => hints.forEach((hint) => reactions[hint]()))
+    yield* engine.storage.listen(engine.id, (hints) => hints.forEach((hint) => reactions[hint](hints)))
     engine.committer.listeners.add(passOn(roster)).add(upkeep.committed).add(({ earliestDue }) =>
       sweeper.alarm.set(earliestDue)
     )

@@ -48,8 +48,13 @@ export class Intake implements Passenger {
   }
 
   readonly lookForWork = (): void => {
-    this.mayHaveWork = true
     this.claimer.rota.restart()
+    this.poll()
+  }
+
+  /** Looks once, with no reason to think that keys which were blocked are free, and so without going round them all. */
+  poll(): void {
+    this.mayHaveWork = true
     this.engine.committer.poke()
   }
 

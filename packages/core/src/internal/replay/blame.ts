@@ -39,9 +39,14 @@ export class Blame {
    */
   keysFor(cause: Cause.Cause<unknown>): Array<string> {
     const errors = [...Cause.failures(cause), ...Cause.defects(cause)].flatMap(errorsIn)
-    const found = errors.flatMap((error) => this.failures.findLast((failure) => failure.error === error) ?? [])
+    const found = new Set<Failure>()
+    for (const error of errors) {
+      // Two steps can fail with equal strings, and then each is to blame once.
+      const failure = this.failures.findLast((failure) => failure.error === error && !found.has(failure))
+      if (failure) found.add(failure)
+    }
     const timeout = this.lastSleep !== undefined && errors.some(Cause.isTimeoutException) ? [this.lastSleep] : []
-    const failures = found.length + timeout.length > 0 ? found : this.trailingFailures
+    const failures = found.size + timeout.length > 0 ? [...found] : this.trailingFailures
     return [...new Set([...failures.flatMap(({ keys }) => keys), ...timeout, ...this.trailingSleeps])]
   }
 }

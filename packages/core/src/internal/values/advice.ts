@@ -14,15 +14,17 @@ const MAX_DEPTH = 10
 
 /** An error, its causes, and the errors that it gathers as an array or an `AggregateError` does. The nearest come first. */
 export const errorsIn = (error: unknown): Array<unknown> => {
-  const found = new Set([error])
+  const found = [error]
+  const seen = new Set(found)
   for (let depth = 0, level = [error]; depth < MAX_DEPTH && level.length > 0; depth++) {
     level = level.flatMap((outer): ReadonlyArray<unknown> => {
       if (Array.isArray(outer)) return outer
       const { cause, errors } = Object(outer) as { cause?: unknown; errors?: unknown }
       return [...cause === undefined ? [] : [cause], ...Array.isArray(errors) ? errors : []]
-    }).filter((inner) => !found.has(inner) && found.add(inner))
+    }).filter((inner) => typeof inner !== "object" || (!seen.has(inner) && seen.add(inner)))
+    for (const inner of level) found.push(inner)
   }
-  return [...found]
+  return found
 }
 
 /** What was said of this error, or of one that it wraps. */
