@@ -1,0 +1,88 @@
+import { describe, expect } from "@effect/vitest"
+import { Effect } from "effect"
+import { Runs, Task } from "perdure"
+import { onEachStorage, startServer, startWorker, test } from "./server.ts"
+
+const name = `mail/"é" 100%?#`
+const Job = Task.make({ id: name, queue: { concurrencyLimit: 2 }, run: () => Effect.void })
+const segment = encodeURIComponent(name)
+
+onEachStorage("queues and schedules over HTTP", (test) => {
+  test("pauses, limits and resumes a queue, whatever its name", function*() {
+    yield* startWorker({ tasks: [Job] })
+    const { call } = yield* startServer()
+    const queue = Effect.map(call("GET /api/queues"), ({ json }) => json.items[0])
+    expect((yield* call(`POST /api/queues/${segment}/pause`)).status).toBe(204)
+    yield* call(`PUT /api/queues/${segment}/limit`, { body: { concurrencyLimit: 5 } })
+    const { json: run } = yield* call(`POST /api/tasks/${segment}/trigger`)
+    expect(yield* queue).toMatchObject({ name, isPaused: true, concurrencyLimit: 5, declaredLimit: 2, queued: 1 })
+    expect((yield* call(`GET /api/runs/${run.id}/holds`)).json.items).toMatchObject([{ reason: "paused", queue: name }])
+
+    yield* call(`DELETE /api/queues/${segment}/limit`)
+    yield* call(`POST /api/queues/${segment}/resume`)
+    yield* Runs.result(run.id)
+    expect(yield* queue).toMatchObject({ isPaused: false, concurrencyLimit: 2, queued: 0 })
+    expect((yield* call("POST /api/queues/none/pause")).json).toMatchObject({ _tag: "NotFound", kind: "queue" })
+  })
+
+  test("creates, pauses, resumes and removes a schedule", function*() {
+    const { call } = yield* startServer({ tasks: [Job] })
+    const id = "é".repeat(256)
+    const path = `/api/schedules/${encodeURIComponent(id)}`
+    const body = { taskId: name, cron: "0 0 1 1 *", timeZone: "Asia/Tokyo", payload: 1 }
+    expect((yield* call(`PUT ${path}`, { body: { ...body, cron: "often" } })).json._tag).toBe("InvalidOption")
+    expect((yield* call(`PUT ${path}`, { body })).json)
+      .toMatchObject({ ...body, id, nextAt: expect.stringContaining("-12-31T15:00") })
+    yield* call(`POST ${path}/pause`)
+    expect((yield* call("GET /api/schedules")).json.items).toMatchObject([{ isPaused: true }])
+    yield* call(`POST ${path}/resume`)
+    expect((yield* call(`GET ${path}`)).json.isPaused).toBe(false)
+    yield* call(`DELETE ${path}`)
+    expect((yield* call(`GET ${path}`)).status).toBe(404)
+  })
+
+  test("reports health, executors and an overview", function*() {
+    const worker = yield* startWorker({ tasks: [Job], name: "one" })
+    const { call } = yield* startServer()
+    yield* Job.triggerAndWait()
+    yield* Job.trigger(undefined, { delay: "1h" })
+    expect((yield* call("GET /api/health")).json).toEqual({ status: "ok", executors: 1 })
+    expect((yield* call("GET /api/executors")).json.items).toMatchObject([{ name: "one", tasks: [{ id: name }] }])
+    yield* worker.stop
+    const { json } = yield* call("GET /api/overview?period=1d")
+    expect(json).toMatchObject({ executors: 0, counts: { delayed: 1, queued: 0, executing: 0, waiting: 0 } })
+    expect(json.activity).toContainEqual(expect.objectContaining({ finished: { COMPLETED: 1 } }))
+  })
+})
+
+describe("what the API says of itself", () => {
+  test("metrics are in Prometheus's format, with names escaped", function*() {
+    yield* startWorker({ tasks: [Job] })
+    const { call } = yield* startServer()
+    yield* Job.triggerAndWait()
+    yield* Job.trigger(undefined, { delay: "1h" })
+    const { headers, text } = yield* call("GET /api/metrics")
+    const lines = text.trimEnd().split("\n")
+    expect(headers["content-type"]).toBe("text/plain; version=0.0.4")
+    expect(lines).toContain(`perdure_runs{queue="mail/\\"é\\" 100%?#",status="DELAYED"} 1`)
+    expect(text).toMatch(/^perdure_runs_finished_total\{.*status="COMPLETED".*\} [1-9]/m)
+    expect(text).toMatch(/^perdure_queue_wait_milliseconds_bucket\{.*le="\+Inf"\} [1-9]/m)
+    for (const line of lines) {
+      expect(line).toMatch(/^# (HELP|TYPE) \w+ .+$|^\w+(\{(\w+="([^"\\]|\\.)*",?)+\})? [\d.e+-]+$/)
+    }
+    const names = lines.map((line: string) => line.replace(/ [\d.e+-]+$/, ""))
+    expect(new Set(names).size).toBe(names.length)
+  })
+
+  test("the OpenAPI document has the routes, their bodies, their errors and their credentials", function*() {
+    const { json, text } = yield* (yield* startServer()).call("GET /api/openapi.json")
+    const { post } = json.paths["/api/tasks/{id}/trigger"]
+    expect(post.security).toEqual([{ secretKey: [] }])
+    expect(Object.keys(post.requestBody.content["application/json"].schema.properties)).toEqual(["payload", "options"])
+    expect(Object.keys(post.responses)).toEqual(expect.arrayContaining(["200", "401", "413", "422"]))
+    expect(json.paths["/api/callbacks/{id}/{secret}"].post.security).toEqual([])
+    for (const [, name] of text.matchAll(/"#\/components\/schemas\/(\w+)"/g)) {
+      expect(json.components.schemas).toHaveProperty(name)
+    }
+  })
+})
