@@ -4,6 +4,10 @@
  * @module
  */
 import type { StandardSchemaV1 } from "@standard-schema/spec"
+import * as Effect from "effect/Effect"
+import { InvalidValue } from "./Errors.ts"
+import { describeIssues } from "./internal/values/schema.ts"
+import { parserOf } from "./internal/values/validator.ts"
 
 /** An `effect/Schema` or an `@effect/schema` schema, by the members that they share. */
 export interface EffectSchema<A = unknown, I = unknown> {
@@ -12,17 +16,63 @@ export interface EffectSchema<A = unknown, I = unknown> {
   readonly ast: object
 }
 
+/** Gives the payload, or a promise of it, and refuses by throwing. */
+export type ParserFunction = (input: never) => unknown
+
+type Having<Name extends string, F = ParserFunction> = { readonly [K in Name]: F }
+
+/**
+ * An object with a method that refuses by throwing. `parse` gives the payload. `validate`, `assert` and `check` may
+ * give it too, or give `true` or nothing to accept the input as it is, or `false` to refuse it. `Check` is the name
+ * that a compiled TypeBox schema has for it.
+ */
+export type ValidatorObject =
+  | Having<"parse">
+  | Having<"validate">
+  | Having<"assert">
+  | Having<"check">
+  | Having<"Check">
+
 /** Anything that can check a payload. */
-export type Validator = EffectSchema | StandardSchemaV1 | ((input: never) => unknown)
+export type Validator = EffectSchema | StandardSchemaV1 | ValidatorObject | ParserFunction
+
+/** A function that takes anything is taken to want what it gives. */
+type Parsing<F> = F extends (input: infer I) => infer A ? [unknown extends I ? Awaited<A> : I, Awaited<A>] : never
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- a predicate's type must fit its parameter's, whatever that is */
+type Checking<F> = F extends (input: infer I) => infer A
+  ? Awaited<A> extends boolean | void ? [Narrowed<F, I>, Narrowed<F, I>] : Parsing<F>
+  : never
+
+type Narrowed<F, I> = F extends ((input: any) => input is infer A) ? A
+  : F extends ((input: any) => asserts input is infer A) ? (unknown extends A ? I : A)
+  : I
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+/** The input and the output, with the kinds in the order in which they are tried at run time. */
+type Sides<V> = V extends EffectSchema<infer A, infer I> ? [I, A]
+  : V extends StandardSchemaV1<infer I, infer A> ? [I, A]
+  // The `parse` of runtypes takes anything, and its `check` gives the type before any transform.
+  : V extends { parse(input: never): infer A; check(input: never): infer I; guard: unknown } ? [I, A]
+  : V extends Having<"parseAsync", infer F> ? Parsing<F>
+  : V extends Having<"parse", infer F> ? Parsing<F>
+  : V extends Having<"create", infer F> & Having<"validate"> ? Parsing<F>
+  : V extends Having<"validateAsync", infer F> ? Parsing<F>
+  : V extends Having<"validate", infer F> ? Checking<F>
+  : V extends Having<"assert", infer F> ? Checking<F>
+  : V extends Having<"check", infer F> ? Checking<F>
+  : V extends Having<"Check", infer F> ? Checking<F>
+  : Parsing<V>
 
 /** What a trigger takes. */
-export type Input<V> = V extends EffectSchema<unknown, infer I> ? I
-  : V extends StandardSchemaV1<infer I, unknown> ? I
-  : V extends (input: infer I) => infer A ? (unknown extends I ? Awaited<A> : I)
-  : never
+export type Input<V> = Sides<V>[0]
 
 /** What the run gets. */
-export type Output<V> = V extends EffectSchema<infer A> ? A
-  : V extends StandardSchemaV1<unknown, infer A> ? A
-  : V extends (input: never) => infer A ? Awaited<A>
-  : never
+export type Output<V> = Sides<V>[1]
+
+/** Checks a value as a trigger would, and gives it as the run would get it. The error names the first ten faults. */
+export const parse = <V extends Validator>(validator: V, input: unknown): Effect.Effect<Output<V>, InvalidValue> =>
+  Effect.mapError(
+    Effect.suspend(() => parserOf(validator)(input)),
+    (issues) => new InvalidValue({ message: `The value does not fit its schema: ${describeIssues(issues)}` })
+  ) as never

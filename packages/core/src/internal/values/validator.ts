@@ -1,28 +1,59 @@
+/** Makes one kind of parser out of every kind of validator. `Validator.ts` does the same for their types. */
 import type { StandardSchemaV1 } from "@standard-schema/spec"
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import type { Issue } from "../../Errors.ts"
-import type { Validator } from "../../Validator.ts"
-import { invalidOption, messageOf } from "../util/refusal.ts"
+import { invalidOption } from "../util/refusal.ts"
+import { fromPointers, fromStandard, fromThrown, type PointerIssue } from "./issues.ts"
 import { codecOf, isEffectSchema, issue, type Parser } from "./schema.ts"
 
-/** Calls a function that may return a promise, and that refuses by throwing. */
-const call = <A>(parse: () => A | PromiseLike<A>): Effect.Effect<A, ReadonlyArray<Issue>> =>
-  Effect.tryPromise({ try: async () => await parse(), catch: (error) => [issue([], messageOf(error))] })
+type Parsed = Effect.Effect<unknown, ReadonlyArray<Issue>>
+type Methods = Readonly<Record<string, ((input: unknown) => unknown) | undefined>>
 
-const fromStandard = (schema: StandardSchemaV1): Parser => (input) =>
-  Effect.flatMap(call(() => schema["~standard"].validate(input)), (result) =>
-    result.issues
-      ? Effect.fail(
-        result.issues.map(({ path = [], message }) =>
-          issue(path.map((part) => typeof part === "object" ? part.key : part), message)
-        )
-      )
-      : Effect.succeed(result.value))
+/** Calls a function that refuses by throwing. Only one that returns a promise costs a turn of the event loop. */
+const calling =
+  <A>(call: (input: unknown) => A | PromiseLike<A>, read: (answer: A, input: unknown) => Parsed): Parser => (input) =>
+    Effect.suspend(() => {
+      try {
+        const answer = call(input)
+        if (!Predicate.isPromiseLike(answer)) return read(answer, input)
+        const settled = Effect.tryPromise({ try: () => answer, catch: (error) => fromThrown(error, input) })
+        return Effect.flatMap(settled, (value) => read(value as A, input))
+      } catch (error) {
+        return Effect.fail(fromThrown(error, input))
+      }
+    })
+
+const standard = (schema: StandardSchemaV1.Props): Parser =>
+  calling(
+    (input) => schema.validate(input),
+    (result, input) => result.issues ? Effect.fail(fromStandard(result.issues, input)) : Effect.succeed(result.value)
+  )
+
+const parsing = (methods: Methods, name: string): Parser => calling((input) => methods[name]!(input), Effect.succeed)
+
+/** `false` always refuses, so that a type guard never lets a bad payload through as the value `false`. */
+const checking = (methods: Methods, name: string): Parser =>
+  calling((input) => methods[name]!(input), (answer, input) => {
+    if (answer !== false) return Effect.succeed(answer === true || answer === undefined ? input : answer)
+    const explained = fromPointers(methods.Errors?.(input) as Iterable<PointerIssue> | undefined ?? [], input)
+    return Effect.fail(explained.length > 0 ? explained : [issue([], `its ${name} method returned false`)])
+  })
 
 /** Throws `InvalidOption` if `validator` is of no known kind. */
-export const parserOf = (validator: Validator): Parser => {
+export const parserOf = (validator: unknown): Parser => {
   if (isEffectSchema(validator)) return codecOf(validator).decode
-  if ("~standard" in Object(validator)) return fromStandard(validator as StandardSchemaV1)
-  if (typeof validator === "function") return (input) => call(() => validator(input as never))
-  throw invalidOption("payload", "a schema, a validator or a parser function", validator)
+  const methods = Object(validator) as Methods
+  if ("~standard" in methods) return standard((validator as StandardSchemaV1)["~standard"])
+  const has = (name: string): boolean => typeof methods[name] === "function"
+  // The `validate` of Superstruct and of Joi returns its error, where `create` and `validateAsync` throw it.
+  const parse = ["parseAsync", "parse", ...has("validate") ? ["create", "validateAsync"] : []].find(has)
+  if (parse) return parsing(methods, parse)
+  const check = ["validate", "assert", "check", "Check"].find(has)
+  if (check) return checking(methods, check)
+  if (typeof validator === "function") return calling(validator as (input: unknown) => unknown, Effect.succeed)
+  const expected = Symbol.for("TypeBox.Kind") in methods
+    ? "compiled, as in TypeCompiler.Compile(schema), since a TypeBox schema cannot check a value itself"
+    : "a schema, a parser function, or an object with a parse, validate, assert or check method"
+  throw invalidOption("payload", expected, validator)
 }
