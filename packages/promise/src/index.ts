@@ -1,0 +1,6 @@
+export * from "./DurableExecutor.ts"
+export * from "./Errors.ts"
+export type * from "./Execution.ts"
+export type * from "./RunContext.ts"
+export * from "./Task.ts"
+export type * from "./TaskBuilder.ts"

@@ -1,0 +1,85 @@
+/** Makes a Perdure task for each kind of task of this API. The types are in `TaskBuilder.ts`, and are erased here. */
+import * as Effect from "effect/Effect"
+import { Task as Core, type Validator } from "perdure"
+import { DurableExecutionError } from "../Errors.ts"
+import type { AnyTask, CommonTaskOptions, ParentTaskOptions, SleepingTaskOptions, TaskOptions } from "../Task.ts"
+import { invoke } from "./bridge.ts"
+import type { Catalog, Entry, Kind } from "./catalog.ts"
+import { type Run, runLoop, runParent, runSequence } from "./children.ts"
+import { failingAs, translated } from "./errors.ts"
+import { atLeast, count, delayOf, policyOf, refusal, triggerOptionsOf } from "./options.ts"
+import { sleepingEntry } from "./sleeping.ts"
+
+type Payload = Validator.Validator | undefined
+
+interface AnyParent extends ParentTaskOptions<never> {
+  readonly finalize?: ((input: never) => unknown) | TaskOptions<never> | AnyParent | undefined
+}
+
+const entryOf = (kind: Kind, options: CommonTaskOptions, payload: Payload, run: Run): Entry => {
+  const { id, queue } = options
+  const delay = delayOf(options.sleepMsBeforeRun)
+  const timeout = atLeast("timeoutMs", options.timeoutMs, 1)
+  const task = Core.make({ id, queue, payload, timeout, retry: policyOf(options.retryOptions), run }) as Entry["task"]
+  return { kind, task, item: (input, given) => Effect.sync(() => task.item(input, triggerOptionsOf(given, delay))) }
+}
+
+const taskEntry = ({ limits }: Catalog, options: TaskOptions<never>, payload: Payload): Entry => {
+  if (typeof options.run !== "function") throw refusal("run", "a function", options.run)
+  const subject = `the output of task ${JSON.stringify(options.id)}`
+  return entryOf(
+    "task",
+    options,
+    payload,
+    (input, context) =>
+      failingAs(Effect.tap(invoke(options.run, input, context), (output) => limits.checkOutput(output, subject)))
+  )
+}
+
+/** A function becomes a task too, so that it runs once and has none of its parent's limits. */
+const finalizerEntries = (catalog: Catalog, { id, finalize }: AnyParent): Array<Entry> => {
+  if (finalize === undefined) return []
+  if (typeof finalize === "function") {
+    const run = (_: unknown, input: never): unknown => finalize(input)
+    return [taskEntry(catalog, { id: `${id}:finalize`, timeoutMs: Infinity, run }, undefined)]
+  }
+  if (typeof finalize !== "object" || !finalize) throw refusal("finalize", "a function or a task's options", finalize)
+  return "runParent" in finalize
+    ? parentEntries(catalog, finalize, undefined)
+    : [taskEntry(catalog, finalize, undefined)]
+}
+
+/** The parent, and then its finalizers. */
+const parentEntries = (catalog: Catalog, options: AnyParent, payload: Payload): Array<Entry> => {
+  if (typeof options.runParent !== "function") throw refusal("runParent", "a function", options.runParent)
+  const finalizers = finalizerEntries(catalog, options)
+  return [entryOf("parent", options, payload, runParent(catalog, options, finalizers[0])), ...finalizers]
+}
+
+export const builderOf = (catalog: Catalog, payload: Payload): object => {
+  const define = (make: () => ReadonlyArray<Entry>): AnyTask => {
+    const entries = translated(make)
+    catalog.add(entries)
+    return { id: entries[0]!.task.id }
+  }
+  const series = (id: string, parts: ReadonlyArray<AnyTask>, run: Run): Array<Entry> => {
+    for (const part of parts) catalog.get(part)
+    return [entryOf("series", { id, timeoutMs: Infinity }, payload, run)]
+  }
+  return {
+    task: (options: TaskOptions<never>) => define(() => [taskEntry(catalog, options, payload)]),
+    parentTask: (options: AnyParent) => define(() => parentEntries(catalog, options, payload)),
+    sleepingTask: (options: SleepingTaskOptions) => define(() => [sleepingEntry(options, payload)]),
+    sequentialTasks: (id: string, tasks: ReadonlyArray<AnyTask>) =>
+      define(() => {
+        if (Array.isArray(tasks) && tasks.length > 0) return series(id, tasks, runSequence(catalog, [...tasks]))
+        throw DurableExecutionError.nonRetryable("sequentialTasks needs an array of at least one task.")
+      }),
+    loopingTask: (id: string, task: AnyTask, maxAttempts: number, sleep?: number | ((attempt: number) => number)) =>
+      define(() => {
+        if (typeof sleep !== "function") delayOf(sleep)
+        const sleepBefore = typeof sleep === "function" ? sleep : () => sleep
+        return series(id, [task], runLoop(catalog, task, count("maxAttempts", maxAttempts, 1), sleepBefore))
+      })
+  }
+}
