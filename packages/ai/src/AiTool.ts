@@ -1,0 +1,110 @@
+/**
+ * Tasks as tools for the Vercel AI SDK. Each call by the model is a run, with the task's retries, queue and journal.
+ *
+ * @module
+ */
+import type { JSONSchema7, ModelMessage, Tool } from "ai"
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { type Client, InvalidOption, Metadata, Runs, type Task } from "perdure"
+import { METADATA_KEY, storedCall } from "./internal/call.ts"
+import { inputSchemaOf } from "./internal/schema.ts"
+
+/** One call of a tool. */
+export interface Call {
+  readonly toolCallId: string
+  /** What the model was sent when it made the call, without the system prompt. */
+  readonly messages: ReadonlyArray<ModelMessage>
+}
+
+/** A call as its run reads it. Bytes in its messages have become base64, and a `URL` has become text. */
+export interface ReceivedCall extends Call {
+  /** How many of the earliest messages were left out, to keep the rest within 192 KB. */
+  readonly omittedMessages: number
+}
+
+/** What the model is told of a tool. */
+export interface Description {
+  /** Default: the task's. */
+  readonly description?: string | undefined
+  /** Default: that of the task's `payload`, if it is an Effect, Zod, ArkType, TypeBox or Standard JSON Schema. */
+  readonly jsonSchema?: JSONSchema7 | undefined
+}
+
+/** Options of a tool. */
+export interface Options<I, A> extends Description, Pick<Tool<I, A>, "toModelOutput" | "needsApproval"> {
+  /** The options of each call's trigger. */
+  readonly trigger?: Task.TriggerOptions | ((input: I, call: Call) => Task.TriggerOptions) | undefined
+  /** Whether the messages are stored with the run, for it to read. Default: true. */
+  readonly includeMessages?: boolean | undefined
+}
+
+/**
+ * A tool that the SDK offers to the model and does not run, for an agent loop that runs the calls itself. Throws
+ * `InvalidOption` if the task has no description, or no schema that a model can be given.
+ */
+export const declare = <I, A>(task: Task.Task<I, A, unknown>, options: Description = {}): Tool<I, A> => {
+  const description = options.description ?? task.description
+  if (!description) {
+    const message = `A model chooses a tool by its description, and task ${
+      JSON.stringify(task.id)
+    } has none. Give it one.`
+    throw new InvalidOption({ option: "description", message })
+  }
+  return { description, inputSchema: inputSchemaOf<I>(task, options.jsonSchema) } as Tool<I, A>
+}
+
+/** The options of a trigger whose run can read `call` with `currentCall`. */
+export const withCall = ({ toolCallId, messages }: Call, options: Task.TriggerOptions = {}): Task.TriggerOptions => ({
+  ...options,
+  metadata: { ...options.metadata, [METADATA_KEY]: storedCall(toolCallId, messages) }
+})
+
+/** Inside a run: the tool call that triggered it, or `undefined` if none did. */
+export const currentCall: Effect.Effect<ReceivedCall | undefined> = Effect.map(
+  Effect.orDie(Metadata.get()),
+  (metadata) => metadata[METADATA_KEY] as ReceivedCall | undefined
+)
+
+/** The SDK gives the model an error's message, which a tagged error may not have. */
+const explained = (error: unknown): unknown =>
+  error instanceof Error && error.message === "" ? new Error(JSON.stringify(error), { cause: error }) : error
+
+/** An abort that comes while the trigger is being stored still cancels the run. */
+const runToEnd = (
+  task: Task.Any,
+  input: unknown,
+  options: Task.TriggerOptions
+): Effect.Effect<unknown, unknown, Client.Client> =>
+  Effect.acquireUseRelease(
+    task.trigger(input, options),
+    (run) => Runs.result(run),
+    (run, exit) => Exit.isInterrupted(exit) ? Effect.ignoreLogged(Runs.cancel(run)) : Effect.void
+  )
+
+/**
+ * A tool whose call triggers the task and gives its output, or throws its error. Aborting the call cancels the run.
+ * It keeps the client that it was made with, and works for as long as that does.
+ */
+export const make = <I, A, E>(
+  task: Task.Task<I, A, E>,
+  options: Options<NoInfer<I>, NoInfer<A>> = {}
+): Effect.Effect<Tool<I, A>, InvalidOption, Client.Client> =>
+  Effect.gen(function*() {
+    const { trigger, includeMessages = true, toModelOutput, needsApproval } = options
+    const declared = yield* Effect.try({ try: () => declare(task, options), catch: (error) => error as InvalidOption })
+    // Only the services are kept, so a call is a plain trigger even if the tool was made inside a run.
+    const services = yield* Effect.context<Client.Client>()
+
+    const execute: Tool<I, unknown>["execute"] = async (input, { toolCallId, messages, abortSignal: signal }) => {
+      signal?.throwIfAborted()
+      const own = typeof trigger === "function" ? trigger(input, { toolCallId, messages }) : trigger
+      const running = runToEnd(task, input, withCall({ toolCallId, messages: includeMessages ? messages : [] }, own))
+      const exit = await Effect.runPromiseExit(Effect.provide(running, services), signal && { signal })
+      if (Exit.isSuccess(exit)) return exit.value
+      signal?.throwIfAborted()
+      throw explained(Cause.squash(exit.cause))
+    }
+    return { ...declared, toModelOutput, needsApproval, execute } as unknown as Tool<I, A>
+  })

@@ -1,0 +1,1 @@
+export * as AiTool from "./AiTool.ts"
