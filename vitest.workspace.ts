@@ -7,7 +7,7 @@ const at = (path: string): string => fileURLToPath(new URL(path, import.meta.url
 const alias = [
   { find: /^perdure$/, replacement: at("packages/core/src/index.ts") },
   { find: /^perdure\/http\/client$/, replacement: at("packages/http/src/client.ts") },
-  { find: /^perdure\/(\w+)$/, replacement: at("packages/$1/src/index.ts") }
+  { find: /^perdure\/([\w-]+)$/, replacement: at("packages/$1/src/index.ts") }
 ]
 
 const project = (name: string, folder: string): TestProjectInlineConfiguration => ({

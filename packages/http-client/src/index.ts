@@ -1,0 +1,1 @@
+export * as HttpRetry from "./HttpRetry.ts"
