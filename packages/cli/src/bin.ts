@@ -14,16 +14,23 @@ import { tokens } from "./commands/tokens.ts"
 import { trigger } from "./commands/trigger.ts"
 import { migrate, prune } from "./commands/upkeep.ts"
 import { conclude, exit } from "./internal/exit.ts"
+import { group, withHelp } from "./internal/help.ts"
 import { layerLogger } from "./internal/logger.ts"
 import { manifest } from "./internal/manifest.ts"
 import { withSafeConsole } from "./internal/terminal.ts"
 
-const perdure = Command.make("perdure").pipe(
-  Command.withDescription(
-    "Runs and manages durable tasks. Start with `perdure dev tasks.ts`. Each command has its own --help."
-  ),
-  Command.withSubcommands([dev, worker, dashboard, migrate, trigger, runs, tokens, queues, schedules, prune])
-)
+const perdure = group("perdure", "Runs and manages durable tasks. Start with `perdure dev tasks.ts`.", [
+  dev,
+  worker,
+  dashboard,
+  migrate,
+  trigger,
+  runs,
+  tokens,
+  queues,
+  schedules,
+  prune
+])
 
 /** Each command has its own --database, and people write it before the command as often as after. */
 const withDatabaseLast = (words: ReadonlyArray<string>): Array<string> => {
@@ -33,10 +40,12 @@ const withDatabaseLast = (words: ReadonlyArray<string>): Array<string> => {
 
 const run = Command.run(perdure, { name: "Perdure", version: manifest.version, executable: "perdure" })
 
-run([...process.argv.slice(0, 2), ...withDatabaseLast(process.argv.slice(2))]).pipe(
+const words = withDatabaseLast(process.argv.slice(2))
+
+withHelp(perdure, words, Effect.suspend(() => run([...process.argv.slice(0, 2), ...words]))).pipe(
   withSafeConsole,
   Effect.provide([
-    CliConfig.layer({ showBuiltIns: false, showTypes: false, isCaseSensitive: true }),
+    CliConfig.layer({ isCaseSensitive: true }),
     layerLogger("notes"),
     NodeFileSystem.layer,
     NodePath.layer,

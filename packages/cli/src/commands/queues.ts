@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import { Schedules, TaskQueue } from "perdure"
 import { connected, place } from "../internal/database.ts"
 import { spanOf } from "../internal/format.ts"
+import { group } from "../internal/help.ts"
 import { json, printJson } from "../internal/json.ts"
 import { printList } from "../internal/listing.ts"
 import { argument } from "../internal/options.ts"
@@ -41,14 +42,11 @@ const control = <Verb extends "pause" | "resume">(verb: Verb, description: strin
         : print(`Queue ${JSON.stringify(name)} is ${verb}d.`)
     }).pipe(connected(place))).pipe(Command.withDescription(description))
 
-export const queues = Command.make("queues").pipe(
-  Command.withDescription("List, pause and resume queues."),
-  Command.withSubcommands([
-    listQueues,
-    control("pause", "Start no more runs from a queue. Those that are executing go on."),
-    control("resume", "End a queue's pause.")
-  ])
-)
+export const queues = group("queues", "List, pause and resume queues.", [
+  listQueues,
+  control("pause", "Start no more runs from a queue. Those that are executing go on."),
+  control("resume", "End a queue's pause.")
+])
 
 const listSchedules = Command.make(
   "list",
@@ -69,7 +67,4 @@ const listSchedules = Command.make(
       })).pipe(connected(place))
 ).pipe(Command.withDescription("List schedules, with their next and last ticks."))
 
-export const schedules = Command.make("schedules").pipe(
-  Command.withDescription("List schedules."),
-  Command.withSubcommands([listSchedules])
-)
+export const schedules = group("schedules", "List schedules.", [listSchedules])

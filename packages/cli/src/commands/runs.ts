@@ -5,6 +5,7 @@ import * as Schema from "effect/Schema"
 import { Runs } from "perdure"
 import { connected, place } from "../internal/database.ts"
 import { details, section, spanBetween, summaryOf, table, timeOf, valueOf } from "../internal/format.ts"
+import { group } from "../internal/help.ts"
 import { encoded, json, printJson } from "../internal/json.ts"
 import { printRuns } from "../internal/listing.ts"
 import { argument, input, many, page, statuses, text, wait } from "../internal/options.ts"
@@ -117,7 +118,4 @@ const replay = Command.make(
     }).pipe(connected(place))
 ).pipe(Command.withDescription("Make a new run of the same task, from the start."))
 
-export const runs = Command.make("runs").pipe(
-  Command.withDescription("List, show, watch, cancel and replay runs."),
-  Command.withSubcommands([list, show, watch, cancel, replay])
-)
+export const runs = group("runs", "List, show, watch, cancel and replay runs.", [list, show, watch, cancel, replay])

@@ -3,6 +3,7 @@ import * as Command from "@effect/cli/Command"
 import * as Effect from "effect/Effect"
 import { Token } from "perdure"
 import { connected, place } from "../internal/database.ts"
+import { group } from "../internal/help.ts"
 import { encoded, json, printJson } from "../internal/json.ts"
 import { printList } from "../internal/listing.ts"
 import { argument, input, page, statuses, text } from "../internal/options.ts"
@@ -46,7 +47,4 @@ const complete = Command.make(
     }).pipe(connected(place))
 ).pipe(Command.withDescription("Give a token its value, and wake the runs that wait for it."))
 
-export const tokens = Command.make("tokens").pipe(
-  Command.withDescription("List and complete wait tokens."),
-  Command.withSubcommands([list, complete])
-)
+export const tokens = group("tokens", "List and complete wait tokens.", [list, complete])

@@ -5,7 +5,7 @@ import * as Data from "effect/Data"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { constants } from "node:os"
-import { note } from "./terminal.ts"
+import { note, write } from "./terminal.ts"
 
 const codes = { failed: 1, misused: 2, runFailed: 3 } as const
 
@@ -54,6 +54,11 @@ export const endsWellWhenStopped = Effect.addFinalizer((exit) =>
 
 /** Ends the process even if the user's module has left a timer or a socket open, once all output has been taken. */
 export const exit = (result: Exit.Exit<unknown, unknown>): void => {
+  // `conclude` does not get to run after a signal, and shutting down can go wrong too.
+  if (Exit.isFailure(result) && !Cause.isInterruptedOnly(result.cause)) {
+    process.exitCode = codes.failed
+    write(process.stderr, explain(result.cause))
+  }
   if (Exit.isFailure(result)) process.exitCode ??= 128 + constants.signals[stoppedBy]
   process.stdout.write("", () => process.stderr.write("", () => process.exit()))
 }

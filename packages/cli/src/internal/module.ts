@@ -36,13 +36,15 @@ const load = async (path: string): Promise<Record<string, unknown>> => {
     `perdure${name.slice(1)}`
   )
   const data: Entries = Object.fromEntries(names.map((name) => [name, import.meta.resolve(name)]))
+  const registerHooks = () => register("./resolution.js", import.meta.url, { data })
+  registerHooks()
   if (/\.([cm]?ts|[jt]sx)$/.test(path)) {
     process.setSourceMapsEnabled(true)
     const tsx = await import("tsx/esm/api")
     tsx.register()
+    // Hooks wrap each other. The inner ones tell tsx a file's format, and the outer ones come before its `paths`.
+    registerHooks()
   }
-  // The hooks that are registered last are asked first.
-  register("./resolution.js", import.meta.url, { data })
   const exports = await import(pathToFileURL(path).href) as Record<string, unknown>
   // This is where the exports of CommonJS are.
   return Predicate.isRecord(exports.default) && !isTask(exports.default) ? { ...exports.default, ...exports } : exports

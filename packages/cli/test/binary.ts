@@ -1,0 +1,98 @@
+/** Runs the built command in a folder of its own, which has no node_modules and no package.json. */
+import { it } from "@effect/vitest"
+import { Effect, Layer, Logger, Schedule, type Scope } from "effect"
+import { spawn } from "node:child_process"
+import { writeFileSync } from "node:fs"
+import { dirname, join } from "node:path"
+import { fileURLToPath } from "node:url"
+import { Client } from "perdure"
+import { SqliteStorage } from "perdure/sqlite"
+import { freshFile } from "../../../test/support/storages.ts"
+
+export const BIN = fileURLToPath(new URL("../../../dist/cli/bin.js", import.meta.url))
+
+export interface Launch {
+  readonly input?: string | Uint8Array
+  readonly env?: Record<string, string>
+  /** What to run in place of the command. */
+  readonly program?: ReadonlyArray<string>
+}
+
+export const eventually = <A, E, R>(effect: Effect.Effect<A, E, R>, passes: (value: A) => unknown) =>
+  Effect.repeat(effect, {
+    until: (value) => Boolean(passes(value)),
+    schedule: Schedule.passthrough(Schedule.spaced(20))
+  })
+
+const shellIn = (database: string) => {
+  const folder = dirname(database)
+  const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("PERDURE_")))
+
+  const start = (words: ReadonlyArray<string>, { env, input, program = [process.execPath, BIN] }: Launch = {}) =>
+    Effect.acquireRelease(
+      Effect.sync(() => {
+        const child = spawn(program[0]!, [...program.slice(1), ...words], {
+          cwd: folder,
+          env: { ...inherited, PERDURE_DATABASE: database, ...env },
+          stdio: [input === undefined ? "ignore" : "pipe", "pipe", "pipe"]
+        })
+        const result = { stdout: "", stderr: "", code: undefined as number | null | undefined }
+        child.stdin?.end(input)
+        child.stdout!.setEncoding("utf8").on("data", (text) => result.stdout += text)
+        child.stderr!.setEncoding("utf8").on("data", (text) => result.stderr += text)
+        const closed = new Promise<typeof result>((resolve) =>
+          child.on("close", (code) => resolve(Object.assign(result, { code })))
+        )
+        const all = () => result.stdout + result.stderr
+        return {
+          signal: (signal: NodeJS.Signals) => Effect.sync(() => child.kill(signal)),
+          ended: Effect.promise(() => closed),
+          /** Waits for output that matches, and gives the match's first group. */
+          printed: (pattern: RegExp) =>
+            eventually(Effect.sync(all), (text) => pattern.test(text) || result.code !== undefined).pipe(
+              Effect.flatMap((text) =>
+                Effect.orDieWith(Effect.fromNullable(pattern.exec(text)), () => new Error(text))
+              ),
+              Effect.map(([whole, first]) => first ?? whole)
+            )
+        }
+      }),
+      (process) => Effect.zipRight(process.signal("SIGKILL"), process.ended)
+    )
+
+  const run = (words: string | ReadonlyArray<string>, launch?: Launch) =>
+    Effect.scoped(
+      Effect.flatMap(start(typeof words === "string" ? words.split(" ") : words, launch), ({ ended }) => ended)
+    )
+
+  return {
+    folder,
+    start,
+    run,
+    /** Runs a command that must succeed, and gives what it printed. */
+    output: (words: string | ReadonlyArray<string>, launch?: Launch) =>
+      Effect.flatMap(
+        run(words, launch),
+        ({ code, stderr, stdout }) => code === 0 ? Effect.succeed(stdout) : Effect.dieMessage(stderr)
+      ),
+    write: (name: string, content: string | Uint8Array) => writeFileSync(join(folder, name), content)
+  }
+}
+
+export type Shell = ReturnType<typeof shellIn>
+
+/** The test has a client on the SQLite file that `PERDURE_DATABASE` names to the command. */
+export const test = (name: string, body: (shell: Shell) => Generator<any, void, any>) =>
+  it.scopedLive(
+    name,
+    () =>
+      Effect.flatMap(
+        freshFile,
+        (filename) =>
+          Effect.scoped(Effect.gen(() => body(shellIn(filename))) as Effect.Effect<void, unknown, Scope.Scope>).pipe(
+            Effect.provide(Layer.provideMerge(Client.layer(), SqliteStorage.layer({ filename }))),
+            Effect.provide(Logger.remove(Logger.defaultLogger))
+          )
+      ),
+    300_000
+  )
