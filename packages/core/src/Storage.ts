@@ -186,6 +186,7 @@ export interface Due {
  * - `held`: a run that an executor holds was changed by someone else.
  * - `runs`: a run changed.
  * - `tick`: about a second of real time has passed. The engine never writes it: a shared storage sends it.
+ *   Hints that come together with it are taken for a routine poll, and not for news.
  */
 export type Hint = "work" | "timers" | "held" | "runs" | "tick"
 
