@@ -110,7 +110,7 @@ export const makeDriver = (
       ),
       watch: (deliver) =>
         Effect.all([
-          RealTime.every(pollInterval, Effect.sync(() => deliver(allHints))),
+          RealTime.every(pollInterval, Effect.sync(() => deliver([...allHints, "tick"]))),
           RealTime.every(1000, Effect.sync(() => deliver(["tick"]))),
           listen ? receive({ schema, self, translate, connect }, deliver) : Effect.void
         ], { concurrency: "unbounded", discard: true }),
