@@ -2,7 +2,7 @@ import { Layer } from "effect"
 import { Executor } from "perdure"
 import { Ledger } from "../support/ledger.ts"
 import { type Place, storageAt } from "../support/places.ts"
-import { serve } from "../support/processes.ts"
+import { serve } from "../support/serve.ts"
 import { queues, workWith } from "./tasks.ts"
 
 export interface Config {
