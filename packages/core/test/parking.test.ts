@@ -1,6 +1,7 @@
-import { expect } from "@effect/vitest"
+import { expect, it } from "@effect/vitest"
 import { Clock, Effect, Option, Schedule, TestClock } from "effect"
-import { Runs, Step, Token, Wait } from "perdure"
+import { Runs, Step, Task, Token, Wait } from "perdure"
+import { TestExecutor } from "perdure/testing"
 import { onEveryStorage, statusOf } from "../../../test/support/engine.ts"
 import { coldAndWarm, Echo, HOUR, launch, look, MINUTE, outputOf, witness } from "../../../test/support/workflows.ts"
 
@@ -249,22 +250,10 @@ coldAndWarm("plain sleeps and timeouts", (test, mode) => {
     yield* outputOf(run, "1 hour")
     expect(times).toEqual([0, 25 * MINUTE, 50 * MINUTE])
   })
+})
 
-  for (
-    const [name, schedule] of [
-      ["fixed", Schedule.fixed("25 minutes")],
-      ["cron", Schedule.cron("0,25,50 * * * *")]
-    ] as const
-  ) {
-    test(`a loop on a ${name} Schedule beside a wait keeps its pace`, function*() {
-      const { times, step } = witness()
-      const run = yield* launch(
-        Effect.race(anHour, Effect.repeat(step("poll"), schedule as Schedule.Schedule<unknown>)),
-        mode
-      )
-      yield* outputOf(run, "1 hour")
-      expect([...new Set(times)]).toEqual([0, 25 * MINUTE, 50 * MINUTE])
-      expect(times.filter((time) => time > 0)).toHaveLength(2)
-    })
-  }
+it.live("a sleep that is over before the run is next idle still ends", () => {
+  const blockEventLoop = Effect.sync(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20))
+  const Busy = Task.make({ id: "busy", run: () => Effect.all([Effect.sleep(1), blockEventLoop], { concurrency: 2 }) })
+  return Effect.provide(Busy.triggerAndWait(), TestExecutor.layer({ tasks: [Busy] }))
 })

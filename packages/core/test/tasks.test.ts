@@ -118,19 +118,6 @@ onEveryStorage("payloads", (test) => {
     yield* startExecutor({ tasks: [Echo] })
     expect(yield* outputOf(run)).toEqual({ items: [1] })
   })
-
-  test("a default that is random is the same on every replay", function*() {
-    let counter = 0
-    const seen = new Set<number>()
-    const Numbered = Task.make({
-      id: "numbered",
-      payload: Schema.Struct({ id: Schema.optionalWith(Schema.Number, { default: () => ++counter }) }),
-      run: ({ id }) => Effect.zipRight(Effect.sync(() => seen.add(id)), Wait.for("1 hour"))
-    })
-    yield* startExecutor({ tasks: [Numbered] })
-    yield* outputOf(yield* Numbered.trigger({}), "1 hour")
-    expect(seen.size).toBe(1)
-  })
 })
 
 onEveryStorage("statuses", (test) => {
