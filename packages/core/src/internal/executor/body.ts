@@ -61,7 +61,6 @@ const replayOnly = ({ session, engine }: Execution, timeout: number, stop: () =>
 const watch = (execution: Execution, body: Body, limits: BodyLimits, onStop: (stop: Stop) => void): void => {
   const { session } = execution
   let isStopped = false
-  let timer: Fiber.RuntimeFiber<void> | undefined = undefined
   const stop = (why: Stop): void => {
     if (isStopped) return
     isStopped = true
@@ -71,10 +70,10 @@ const watch = (execution: Execution, body: Body, limits: BodyLimits, onStop: (st
   }
   const stopOnceReplayed = (why: Stop): void =>
     session.isReplaying ? replayOnly(execution, limits.cancelTimeout, () => stop(why)) : stop(why)
+  const timer = decided(execution) ? undefined : watchTime(execution, limits, stopOnceReplayed)
   body.addObserver((exit) => stop({ type: "exit", exit }))
   if (decided(execution)) return replayOnly(execution, limits.cancelTimeout, () => stop({ type: "replayed" }))
   session.onCanceled = () => stopOnceReplayed({ type: "canceled" })
-  timer = watchTime(execution, limits, stopOnceReplayed)
 }
 
 /** Whatever ends the body of a run that has been canceled or has failed, the run's end stays what it is. */

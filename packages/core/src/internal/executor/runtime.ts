@@ -21,7 +21,7 @@ export interface Runtimes {
   readonly scheduler: Scheduler.Scheduler
   /** Whether a tracer has been set. Without one, the engine's own spans would be work for nobody. */
   readonly isTraced: boolean
-  /** For the executor's own timers and reads. */
+  /** For the executor's own timers and reads. It starts later, so its caller can first put in place what it expects. */
   fork(effect: Effect.Effect<void>): Fiber.RuntimeFiber<void>
   forkRun<A, E>(execution: Execution, effect: Effect.Effect<A, E, unknown>): Fiber.RuntimeFiber<A, E>
 }
@@ -56,7 +56,7 @@ export const makeRuntimes = (engine: Engine, maxLogLines: number): Effect.Effect
     return {
       scheduler: ref(FiberRef.currentScheduler),
       isTraced: tracer !== Context.get(DefaultServices.liveServices, Tracer.Tracer),
-      fork: (effect) => Runtime.runFork(plain, effect),
+      fork: (effect) => Runtime.runFork(plain, effect, { immediate: false }),
       forkRun: (execution, effect) =>
         Runtime.runFork(forRuns, effect, {
           immediate: false,

@@ -214,6 +214,7 @@ export class Session {
     if (this.state !== "active") return
     if (this.run.cleanup) this.onCanceled?.()
     if (this.isReading || this.journal.length >= this.run.journal) return
+    this.isReading = true
     this.spawn(Effect.match(this.readOn(), {
       onFailure: (error) => this.host.broke(this, error),
       onSuccess: () => this.scheduler.nudge()
