@@ -26,8 +26,8 @@ export const bugs: ReadonlyArray<Bug> = [
   {
     name: "a leaked slot",
     file: "transitions/conclude.ts",
-    from: "run.holder = run.attemptStartedAt =",
-    to: "run.attemptStartedAt ="
+    from: "run.holder =",
+    to: ""
   },
   {
     name: "no look at the receipt after a lost answer",

@@ -1,9 +1,8 @@
 /** `npm run simulate:bugs`: puts each deliberate bug in a scratch copy of the source, and looks for a seed that it fails. */
-import { spawnSync } from "node:child_process"
-import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs"
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { fileURLToPath } from "node:url"
+import { fileURLToPath, pathToFileURL } from "node:url"
 import { type Bug, bugs, patched, pathOf } from "./bugs.ts"
 import { simulate } from "./simulate.ts"
 
@@ -11,36 +10,52 @@ const SEEDS = 2000
 
 const root = fileURLToPath(new URL("../..", import.meta.url))
 
-/** A seed counts only if it is clean without the bug. */
-const hunt = (copy: string, from: number): string | undefined => {
-  if (from > SEEDS) return undefined
-  const command = ["--import", "tsx", "test/simulation/main.ts", `${SEEDS - from + 1}`, "--from", `${from}`, "--bail"]
-  const { status, stdout, stderr } = spawnSync(process.execPath, command, { cwd: copy, encoding: "utf8" })
-  if (status === 0) return undefined
-  const [, seed, rule] = /^Seed (\d+) breaks (".*?")/m.exec(stdout) ?? []
-  if (!seed) throw new Error(`The simulation did not run.\n${stdout}${stderr}`)
-  return simulate(Number(seed)).violation ? hunt(copy, Number(seed) + 1) : `seed ${seed} breaks ${rule}`
-}
-
-const isCaught = (copy: string, bug: Bug): boolean => {
-  const path = pathOf(copy, bug)
-  const original = readFileSync(path)
-  writeFileSync(path, patched(copy, bug))
-  const verdict = hunt(copy, 1)
-  writeFileSync(path, original)
-  console.log(`${bug.name}: ${verdict ?? `NOT CAUGHT in ${SEEDS} seeds`}`)
-  return verdict !== undefined
-}
-
-const copy = mkdtempSync(join(tmpdir(), "perdure-bugs-"))
-try {
-  for (const path of ["package.json", "tsconfig.json", "tsconfig.base.json", "packages/core/src", "test/simulation"]) {
+/** Copies the engine with the bug in it, and the simulation with its imports pointed at that engine. */
+const simulatorWith = async (bug: Bug, copy: string): Promise<typeof simulate> => {
+  for (const path of ["package.json", "packages/core/src"]) {
     cpSync(join(root, path), join(copy, path), { recursive: true })
   }
-  symlinkSync(join(root, "node_modules"), join(copy, "node_modules"), "junction")
-  const caught = bugs.filter((bug) => isCaught(copy, bug)).length
-  console.log(`Caught ${caught} of ${bugs.length}.`)
-  process.exitCode = caught === bugs.length ? 0 : 1
-} finally {
-  rmSync(copy, { recursive: true })
+  writeFileSync(pathOf(copy, bug), patched(root, bug))
+  mkdirSync(join(copy, "simulation"))
+  for (const name of readdirSync(join(root, "test/simulation"))) {
+    const code = readFileSync(join(root, "test/simulation", name), "utf8")
+    writeFileSync(
+      join(copy, "simulation", name),
+      code.replace(`from "perdure"`, `from "../packages/core/src/index.ts"`)
+    )
+  }
+  const module = await import(pathToFileURL(join(copy, "simulation/simulate.ts")).href) as { simulate: typeof simulate }
+  return module.simulate
 }
+
+/** A seed counts only if it is clean without the bug. */
+const hunt = (simulateWithBug: typeof simulate): string | undefined => {
+  for (let seed = 1; seed <= SEEDS; seed++) {
+    const { violation } = simulateWithBug(seed)
+    if (violation && !simulate(seed).violation) return `seed ${seed} breaks "${violation.rule}"`
+  }
+  return undefined
+}
+
+const words = process.argv.slice(2)
+const chosen = bugs.filter(({ name }) => words.length === 0 || words.some((word) => name.includes(word)))
+if (chosen.length === 0) {
+  throw new Error(`No bug has such a name. They are: ${bugs.map(({ name }) => name).join(", ")}.`)
+}
+// A patch that no longer fits is reported before any time is spent.
+for (const bug of chosen) patched(root, bug)
+
+const scratch = mkdtempSync(join(tmpdir(), "perdure-bugs-"))
+let caught = 0
+try {
+  symlinkSync(join(root, "node_modules"), join(scratch, "node_modules"), "junction")
+  for (const [index, bug] of chosen.entries()) {
+    const verdict = hunt(await simulatorWith(bug, join(scratch, `${index}`)))
+    console.log(`${bug.name}: ${verdict ?? `NOT CAUGHT in ${SEEDS} seeds`}`)
+    if (verdict) caught++
+  }
+} finally {
+  rmSync(scratch, { recursive: true })
+}
+// A simulation that stops in the middle of a shutdown leaves that shutdown's real timers behind.
+process.stdout.write(`Caught ${caught} of ${chosen.length}.\n`, () => process.exit(caught === chosen.length ? 0 : 1))

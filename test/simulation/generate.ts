@@ -104,6 +104,7 @@ class Programs {
           closer: this.timed(0.15, "nobody") ?? dice.pick(["client", "client", "child", "itself"]),
           timeout: this.hasTiming ? dice.pick([1000, 6000, 30_000]) : NEVER,
           after: dice.maybe(0.5, ...ANY),
+          onceAwaited: dice.maybe(0.6, true),
           fails: dice.maybe(0.1, true),
           holdSlot
         }

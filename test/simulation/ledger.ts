@@ -53,6 +53,8 @@ const isHeld = ({ holder }: RunRow): boolean => holder !== undefined && holder !
 export class Ledger {
   readonly runs = new Map<string, RunRecord>()
   readonly waitpoints = new Set<string>()
+  /** By the id of a token. */
+  readonly onAwaited = new Map<string, () => void>()
   onParked: (runId: string, by: Process) => void = () => {}
   /** By `Step.key`. */
   private readonly steps = new Map<string, StepRecord>()
@@ -86,7 +88,10 @@ export class Ledger {
       ]
       world.note(by.name, `commits ${told.join(", ")}`)
     }
-    for (const { id } of changes.waitpoints.inserted) this.waitpoints.add(id)
+    for (const { id, target = "" } of changes.waitpoints.inserted) {
+      this.waitpoints.add(id)
+      this.onAwaited.get(target)?.()
+    }
     for (const id of changes.waitpoints.deleted) this.waitpoints.delete(id)
     for (const row of changes.runs.inserted) this.created(row as RunRow)
     for (const entry of entries) this.appended(entry, by)

@@ -156,13 +156,15 @@ class Interpreter {
     })
   }
 
-  private token({ name, closer, timeout, after, fails, holdSlot }: S.TokenOperation, place: string): Code {
+  private token({ name, closer, timeout, after, onceAwaited, fails, holdSlot }: S.TokenOperation, place: string): Code {
     return Effect.gen(this, function*() {
       const { stage, execution } = this
       const { id } = yield* Token.create({ timeout })
       execution.sees(`${place} id`, id, false)
       const close = fails ? Token.fail(id, name) : Token.complete(id, id)
-      if (closer === "client") yield* Step.run(name, Effect.sync(() => stage.askClient(after ?? 0, close)))
+      const ask = () => stage.askClient(after ?? 0, close)
+      const hand = onceAwaited ? () => void stage.witness.ledger.onAwaited.set(id, ask) : ask
+      if (closer === "client") yield* Step.run(name, Effect.sync(hand))
       if (closer === "itself") yield* close
       if (closer === "child") {
         const plan = { name, task: 0, body: { type: "sequence", of: [] }, delay: after } as const

@@ -40,7 +40,13 @@ export type TokenOperation =
     readonly closer: "client" | "child" | "itself" | "nobody"
     readonly timeout: number
   }
-  & Optional<{ after: number; fails: true; holdSlot: true }>
+  & Optional<{
+    after: number
+    /** The client counts `after` from the commit of the wait, and so races the run's park. */
+    onceAwaited: true
+    fails: true
+    holdSlot: true
+  }>
 
 /** `wait` triggers and waits in one call, `result` in two, `cancel` cancels in between, and `leave` never waits. */
 export type CallOperation =
