@@ -16,7 +16,7 @@ expectTypeOf<Task.Output<typeof Pay>>().toEqualTypeOf<string>()
 expectTypeOf<Task.Failure<typeof Pay>>().toEqualTypeOf<Declined | Compose.PartError>()
 expectTypeOf<Task.Requirements<typeof Pay>>().toEqualTypeOf<Bank>()
 
-const Nested = Compose.sequence({ id: "nested", tasks: [Pay, Parse] })
+export const Nested = Compose.sequence({ id: "nested", tasks: [Pay, Parse] })
 expectTypeOf<Task.Output<typeof Nested>>().toEqualTypeOf<number>()
 
 // @ts-expect-error Show takes a boolean, and Parse gives a number
@@ -26,7 +26,7 @@ Compose.sequence({ id: "late", tasks: [Parse, Charge, Parse] })
 // @ts-expect-error a sequence needs a task
 Compose.sequence({ id: "empty", tasks: [] })
 
-const Bare = Compose.parent({
+export const Bare = Compose.parent({
   id: "bare",
   payload: Schema.NumberFromString,
   includes: [Charge, Show],
@@ -38,7 +38,7 @@ expectTypeOf<BareOutput["output"]>().toEqualTypeOf<number>()
 expectTypeOf<Extract<BareOutput["children"][1], { isSuccess: true }>["output"]>().toEqualTypeOf<string>()
 expectTypeOf<Task.Requirements<typeof Bare>>().toEqualTypeOf<Bank>()
 
-const Finalized = Compose.parent({
+export const Finalized = Compose.parent({
   id: "finalized",
   run: (n: number) => Effect.succeed({ output: new Date(n), children: [Charge.item(n), Show.item(true)] }),
   finalize: ({ output, children: [charge, show] }) => {
@@ -54,7 +54,7 @@ expectTypeOf<Task.Requirements<typeof Finalized>>().toEqualTypeOf<Mail>()
 
 const Report = Task.make({ id: "report", run: (family: Compose.Family<number>) => Effect.as(Mail, family.output > 0) })
 const run = (n: number) => Effect.succeed({ output: n, children: [1, 2].map((n) => Charge.item(n)) })
-const Reported = Compose.parent({ id: "reported", run, finalize: Report })
+export const Reported = Compose.parent({ id: "reported", run, finalize: Report })
 expectTypeOf<Task.Output<typeof Reported>>().toEqualTypeOf<boolean>()
 expectTypeOf<Task.Requirements<typeof Reported>>().toEqualTypeOf<Mail>()
 // @ts-expect-error the finalizer does not take a family
@@ -75,7 +75,7 @@ const Poll = Task.make({
   id: "poll",
   run: (job: string) => Effect.map(Bank, (n) => n > 0 ? { isDone: true, output: job.length } : { isDone: false })
 })
-const Loop = Compose.loop({ id: "loop", task: Poll, maxIterations: 3, pause: (count) => count * 1000 })
+export const Loop = Compose.loop({ id: "loop", task: Poll, maxIterations: 3, pause: (count) => count * 1000 })
 expectTypeOf<Task.Input<typeof Loop>>().toEqualTypeOf<string>()
 expectTypeOf<Task.Output<typeof Loop>>().toEqualTypeOf<Compose.LoopResult<number>>()
 expectTypeOf<Task.Requirements<typeof Loop>>().toEqualTypeOf<Bank>()
