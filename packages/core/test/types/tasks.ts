@@ -86,7 +86,7 @@ Effect.runPromise(Layer.launch(Layer.provide(Live, Layer.succeed(Ledger, 1))))
 // A declaration is implemented elsewhere, and can call itself.
 const Count = Task.make({ id: "count", payload: Schema.NumberFromString, success: Schema.Number, error: Declined })
 const CountLive = Count.implement((n) => Effect.flatMap(Ledger, (step) => Count.triggerAndWait(String(n - step))))
-expectTypeOf<Task.Requirements<typeof CountLive>>().toEqualTypeOf<Ledger>()
+expectTypeOf(needsOf(Executor.layer({ tasks: [CountLive] }))).toEqualTypeOf<Storage.Storage | Ledger>()
 expectTypeOf(successOf(Count.triggerAndWait("3"))).toEqualTypeOf<number>()
 Count.implement({ retry: { maxAttempts: 2 }, run: (n, { attempt }) => Effect.succeed(n + attempt) })
 // @ts-expect-error the output is a number
