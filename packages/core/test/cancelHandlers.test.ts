@@ -172,16 +172,19 @@ onEveryStorage("a cancel", (test) => {
     expect(seen).toEqual(["begin", "begin", "end"])
   })
 
-  test("reaches the handler of a run that had recorded nothing when it was handed back", function*() {
+  test("does not run the code of a handed-back run that had recorded nothing again, but fires its hook", function*() {
     const { seen, note } = witness()
-    const run = yield* launch(
-      Effect.zipRight(CurrentRun.onCancel(() => note("handler")), Step.run("slow", Effect.never))
-    )
-    yield* run.executor.stop
-    yield* cancel(run)
-    yield* run.again
+    const task = Task.make({
+      id: "job",
+      run: () => Effect.all([note("body"), CurrentRun.onCancel(() => note("handler")), Effect.never]),
+      onCancel: () => note("hook")
+    })
+    const first = yield* startExecutor({ tasks: [task] })
+    const run = yield* look(yield* task.trigger())
+    yield* Effect.zipRight(first.stop, cancel(run))
+    yield* startExecutor({ tasks: [task] })
     expect((yield* look(run, "2 minutes")).isCleaningUp).toBe(false)
-    expect(seen).toEqual(["handler"])
+    expect(seen).toEqual(["body", "hook"])
   })
 
   test("of a parent fires the handlers of its children", function*() {

@@ -76,7 +76,7 @@ onEveryStorage("undos", (test) => {
     expect(seen).toEqual(["a"])
   })
 
-  test("run once, after the last attempt, with those of a step that only an earlier attempt reached", function*() {
+  test("run once, after the last attempt, and the log names one that this attempt did not reach", function*() {
     const { seen, step } = saga()
     const run = yield* launch(
       ({ attempt }) => Effect.all([step("a"), attempt === 1 ? Effect.void : fail, step("b"), fail]),
@@ -84,9 +84,8 @@ onEveryStorage("undos", (test) => {
       { retry: { maxAttempts: 2 } }
     )
     expect((yield* look(run, "1 hour")).status).toBe("FAILED")
-    const warned = (yield* Logs).some(({ message }) => message.includes('"b"'))
-    expect(seen.filter((what) => what !== "undo b")).toEqual(["a", "b", "undo a"])
-    expect(seen.includes("undo b") || warned, "b is undone, or the log says that it could not be").toBe(true)
+    expect(seen).toEqual(["a", "b", "undo a"])
+    expect(yield* Logs).toMatchObject([{ level: "ERROR", message: expect.stringContaining('"b"') }])
   })
 
   test("get the decoded result and a key of their own, for each turn of a loop", function*() {

@@ -96,7 +96,7 @@ layerNeeds(Hooks.layer({ onStart: () => Db, onFailure: () => Effect.zipRight(Pag
 export const listsAndSubscriptionsAreTypedByTask = Effect.gen(function*() {
   const run = yield* Query.trigger("q")
   for (const stream of [Runs.subscribe(run), Runs.subscribe({ tag: "t", task: Query }), Runs.list({ task: Query })]) {
-    expectTypeOf<Stream.Stream.Success<typeof stream>["output"]>().toEqualTypeOf<Date | undefined>()
+    for (const { output } of yield* Stream.runCollect(stream)) expectTypeOf(output).toEqualTypeOf<Date | undefined>()
     expectTypeOf<Stream.Stream.Context<typeof stream>>().toEqualTypeOf<Client.Client>()
   }
   const mixed = yield* Stream.runCollect(Runs.list({ task: [Query, SuccessFirst] }))

@@ -33,7 +33,6 @@ export const fastForwardUntil = <E, R>(
       const next = Chunk.findFirst(yield* clock.sleeps, Number.isFinite)
       if (next._tag === "Some") {
         if (++timers > MAX_TIMERS) return `it was still going after ${MAX_TIMERS} timers`
-        pauses = 0
         yield* clock.setTime(next.value)
       } else {
         pauses = (yield* isExecuting) ? 0 : pauses + 1

@@ -8,7 +8,7 @@ class Declined extends Schema.TaggedError<Declined>()("Declined", {}) {}
 
 const Charge = Task.make({ id: "charge", payload: Schema.String, error: Declined, run: () => Bank })
 
-const stub = Stub.make(Charge, (card) => card.startsWith("4") ? Effect.succeed(1) : Effect.fail(new Declined()))
+export const stub = Stub.make(Charge, (card) => card.startsWith("4") ? Effect.succeed(1) : Effect.fail(new Declined()))
 expectTypeOf<Task.Requirements<typeof stub>>().toEqualTypeOf<never>()
 // @ts-expect-error -- the output is the task's
 Stub.succeed(Charge, "1")
