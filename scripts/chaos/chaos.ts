@@ -3,6 +3,7 @@ import { SqlClient } from "@effect/sql/SqlClient"
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
 import * as Random from "effect/Random"
 import * as Stream from "effect/Stream"
 import { writeFileSync } from "node:fs"
@@ -14,6 +15,7 @@ import { type Postgres, startPostgres } from "../../test/support/postgres.ts"
 import type { Evidence, Posting } from "./evidence.ts"
 import type { ChaosLedger, Fact } from "./facts.ts"
 import { type Fleet, startFleet } from "./fleet.ts"
+import { Progress } from "./progress.ts"
 import { createPostings, Tick } from "./tasks.ts"
 import { answerRequests, planRound, type Round } from "./workload.ts"
 
@@ -32,20 +34,11 @@ const LEASE = 2000
 const ROUND = 50
 /** The next round waits until no more than this many workflows are short of asking for their token. */
 const BACKLOG = 100
-/** Runs are stuck when none but those of the schedule has done anything for this long. */
-const PATIENCE = 60_000
 
-/** Waits until `isDone`, or until the work has stopped moving. Says which. */
-const untilStuckOr = <E, R>(ledger: ChaosLedger, isDone: Effect.Effect<boolean, E, R>) =>
-  Effect.gen(function*() {
-    const since = Date.now()
-    while (!(yield* isDone)) {
-      const last = ledger.read().findLast(({ type }) => type !== "enter")?.at ?? 0
-      if (Date.now() - Math.max(since, last) > PATIENCE) return false
-      yield* Effect.sleep(20)
-    }
-    return true
-  })
+const isIdle = Stream.concat(
+  Runs.list({ status: ["PENDING_VERSION", "DELAYED", "QUEUED", "EXECUTING", "WAITING"] }),
+  Stream.filter(Runs.list({ status: "CANCELED" }), ({ isCleaningUp }) => isCleaningUp)
+).pipe(Stream.runHead, Effect.map(Option.isNone))
 
 const faultsOn = (fleet: Fleet, ledger: ChaosLedger, server: Postgres | undefined) => {
   const freeze = (from: number, to: number) => Effect.flatMap(Random.nextIntBetween(from, to), fleet.freeze)
@@ -69,20 +62,7 @@ const drive = (options: Options, fleet: Fleet, ledger: ChaosLedger, server: Post
     const chunks = Arr.chunksOf(Arr.range(1, options.size), perRound)
     const rounds: Array<Round> = []
     const deck: typeof faults = []
-    const reached = (step: string, count: number) => {
-      const runs = new Set<string>()
-      let read = 0
-      return untilStuckOr(
-        ledger,
-        Effect.sync(() => {
-          for (const lines = ledger.read(); read < lines.length; read++) {
-            const line = lines[read]!
-            if (line.type === "start" && line.step === step) runs.add(line.run)
-          }
-          return runs.size >= count
-        })
-      )
-    }
+    const progress = new Progress(ledger)
 
     yield* Schedules.upsert(Tick, { id: "tick", cron: "* * * * * *", catchUp: "all" })
     for (const [round, numbers] of chunks.entries()) {
@@ -90,19 +70,16 @@ const drive = (options: Options, fleet: Fleet, ledger: ChaosLedger, server: Post
       const [name, fault] = deck.pop()!
       const trigger = yield* planRound(round, numbers)
       const step = yield* Random.choice(["reserve", "charge"] as const)
-      const moment = reached(step, yield* Random.nextIntBetween(numbers[0]!, numbers.at(-1)! + 1))
-      if (!(yield* reached("ask", numbers[0]! - BACKLOG))) break
+      const moment = progress.untilReached(step, yield* Random.nextIntBetween(numbers[0]!, numbers.at(-1)! + 1))
+      if (!(yield* progress.untilReached("ask", numbers[0]! - BACKLOG))) break
       options.onRound?.(round + 1, chunks.length, name)
       rounds.push(yield* Effect.zipLeft(trigger, Effect.zipRight(moment, fault), { concurrent: true }))
     }
     yield* fleet.thawed
     yield* Schedules.remove("tick")
-    const isIdle = Effect.map(Stream.runCollect(Runs.list()), (runs) => [...runs].every(isOver))
-    yield* untilStuckOr(ledger, Effect.delay(isIdle, 1000))
+    yield* progress.untilStuckOr(Effect.delay(isIdle, 500))
     return rounds
   })
-
-const isOver = (run: Runs.Run): boolean => run.isCompleted && !run.isCleaningUp
 
 export const runChaos = (options: Options): Effect.Effect<Evidence, unknown> =>
   Effect.scoped(Effect.gen(function*() {

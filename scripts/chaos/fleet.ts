@@ -34,7 +34,7 @@ export const startFleet = (config: Config, ledger: ChaosLedger): Effect.Effect<F
     )
     const start = (worker: Worker<Config>) => Effect.map(worker.start(config), () => void running.add(worker))
     yield* Effect.forEach(yield* Effect.replicateEffect(spawn, SIZE), start, { concurrency: "unbounded" })
-    // It loads its modules while the others work.
+    // It loads its code while the others work.
     let spare = yield* spawn
 
     /** The last to have started a step, since a fault that hits an idle worker shows nothing. */

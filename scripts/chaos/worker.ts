@@ -2,7 +2,7 @@ import * as Layer from "effect/Layer"
 import { Executor } from "perdure"
 import { Ledger } from "../../test/support/ledger.ts"
 import { applicationAt, type Place } from "../../test/support/places.ts"
-import { serve } from "../../test/support/processes.ts"
+import { serve } from "../../test/support/serve.ts"
 import { Book, tasks } from "./tasks.ts"
 
 export interface Config {

@@ -3,30 +3,34 @@ import { expect } from "@effect/vitest"
 import { Effect, Fiber, Layer, Stream } from "effect"
 import { inspect } from "node:util"
 import { Client, Executor, Runs, Token } from "perdure"
+import { beforeAll } from "vitest"
 import { applicationAt, storageAt } from "../support/places.ts"
+import { type Postgres, startPostgres } from "../support/postgres.ts"
 import { proxyTo } from "../support/proxy.ts"
 import { onPostgres } from "../support/storages.ts"
 import { Approval, Double, Flow, Gated } from "./support/tasks.ts"
 import {
+  freshDatabaseOn,
   freshPostgres,
   intercepting,
   onEachDatabase,
   open,
-  ownServer,
   range,
   resultsOf,
   testOn,
+  TIMEOUT,
   until
 } from "./support/world.ts"
 
-const withOwnServer = testOn(
-  Effect.map(ownServer, (server) => ({ kind: "postgres", url: server.url, server }) as const)
-)
+/** These tests take turns at stopping a server of their own. */
+let server: Postgres
+beforeAll(async () => (server = await startPostgres({ fsync: false })).close, TIMEOUT)
+
+const withOwnServer = testOn(Effect.flatMap(Effect.promise(() => server.start()), () => freshDatabaseOn(server.url)))
 
 withOwnServer("while the server is down callers get a tagged error, and afterwards all goes on", function*(world) {
-  const { server, ...place } = world.place
-  const worker = yield* world.worker("a", { place })
-  const impatient = yield* open(Layer.provide(Client.layer({ storageTimeout: 300 }), storageAt(place)))
+  const worker = yield* world.worker("a")
+  const impatient = yield* open(Layer.provide(Client.layer({ storageTimeout: 300 }), storageAt(world.place)))
   const [executing, waiting] = [yield* Gated.trigger(), yield* Approval.trigger(undefined)]
   const result = yield* Effect.fork(Runs.result(executing))
   const token = yield* Effect.zipLeft(world.token, world.untilSeen("at the gate"))
@@ -54,8 +58,7 @@ withOwnServer("while the server is down callers get a tagged error, and afterwar
 })
 
 withOwnServer("50 runs of a killed worker finish though the server restarts during their recovery", function*(world) {
-  const { server, ...place } = world.place
-  const a = yield* world.worker("a", { place, lease: 1000 })
+  const a = yield* world.worker("a", { lease: 1000 })
   const { runs } = yield* Gated.batchTrigger(range(50).map(() => ({})))
   yield* world.untilSeen("at the gate", 50)
   yield* Effect.zipRight(a.signal("SIGKILL"), a.exited)
@@ -66,7 +69,7 @@ withOwnServer("50 runs of a killed worker finish though the server restarts duri
   const crashing = intercepting(({ runs }, write) =>
     restarts === 0 && runs.updated.length > 0 ? Effect.zipRight(write, restart) : write
   )
-  yield* world.executor("b", { concurrency: 25 }, Layer.provideMerge(crashing, applicationAt(place)))
+  yield* world.executor("b", { concurrency: 25 }, Layer.provideMerge(crashing, applicationAt(world.place)))
   yield* world.untilSeen("at the gate", 75)
   world.openGate("b")
   yield* restart
@@ -75,9 +78,8 @@ withOwnServer("50 runs of a killed worker finish though the server restarts duri
 })
 
 withOwnServer("an outage longer than the lease does not make live executors take each other's runs", function*(world) {
-  const { server, ...place } = world.place
   const options = { lease: "6 seconds", concurrency: 1 } as const
-  yield* Effect.forEach(["a", "b", "c"], (name) => world.executor(name, options, applicationAt(place)))
+  yield* Effect.forEach(["a", "b", "c"], (name) => world.executor(name, options))
   const { runs } = yield* Gated.batchTrigger([{}, {}, {}])
   yield* world.untilSeen("at the gate", 3)
   yield* Effect.all([Effect.promise(() => server.stop()), Effect.sleep(options.lease), Effect.promise(server.start)])
@@ -88,8 +90,7 @@ withOwnServer("an outage longer than the lease does not make live executors take
 })
 
 withOwnServer("SIGTERM ends a worker while the server is down, and its run is recovered", function*(world) {
-  const { server, ...place } = world.place
-  const a = yield* world.worker("a", { place, lease: 1000, shutdownGrace: 100 })
+  const a = yield* world.worker("a", { lease: 1000, shutdownGrace: 100 })
   const run = yield* Gated.trigger()
   yield* world.untilSeen("at the gate")
   yield* Effect.promise(() => server.stop())
@@ -97,7 +98,7 @@ withOwnServer("SIGTERM ends a worker while the server is down, and its run is re
   expect(yield* a.exited).toBe(0)
   yield* Effect.promise(server.start)
   world.openGate("b")
-  yield* world.executor("b", {}, applicationAt(place))
+  yield* world.executor("b")
   expect(yield* Runs.result(run)).toEqual(["a", "b", "b"])
 })
 
@@ -106,7 +107,9 @@ const test = testOn(freshPostgres)
 test("a caller gets a tagged error from a server that has gone silent, and works again later", function*(world) {
   const proxy = yield* proxyTo(world.place.url)
   const storage = storageAt({ ...world.place, url: proxy.url, queryTimeout: 1500 })
-  const client = yield* open(Layer.provide(Client.layer({ storageTimeout: 500 }), storage))
+  // On a busy machine, even a server that answers can take longer than that.
+  const opening = open(Layer.provide(Client.layer({ storageTimeout: 500 }), storage))
+  const client = yield* Effect.retry(Effect.sandbox(opening), { times: 10 })
   proxy.swallowNew = true
   proxy.blackHole()
   expect(yield* client.use(Effect.flip(Double.trigger(1)))).toMatchObject({

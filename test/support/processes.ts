@@ -1,15 +1,17 @@
 /** Worker processes that can be killed, frozen and shut down for real. */
-import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
+import { build } from "esbuild"
 import { fork } from "node:child_process"
+import { randomUUID } from "node:crypto"
+import { mkdirSync, rmSync, writeFileSync } from "node:fs"
+import { dirname, join } from "node:path"
 import { fileURLToPath } from "node:url"
 
 export interface Worker<Config> {
   readonly pid: number
-  /** Ends when it has loaded its modules, which takes far longer than starting. */
+  /** Ends when it has loaded its code, which takes longer than starting. */
   readonly loaded: Effect.Effect<void>
   /** Has it build its layer, and waits until that is done. */
   start(config: Config): Effect.Effect<void>
@@ -23,6 +25,31 @@ export interface Worker<Config> {
 
 const root = fileURLToPath(new URL("../..", import.meta.url))
 
+/** A script as one text, which starts several times faster than its sources do. */
+const bundleOf = Effect.runSync(Effect.cachedFunction((script: string) =>
+  Effect.promise(() =>
+    build({
+      entryPoints: [script],
+      bundle: true,
+      write: false,
+      platform: "node",
+      logLevel: "error",
+      external: ["better-sqlite3", "pg-native"],
+      tsconfig: join(root, "tsconfig.base.json")
+    })
+  ).pipe(Effect.map(({ outputFiles }) => outputFiles[0]!.text))
+))
+
+/** The file is inside the checkout, where it finds the native driver. */
+const bundleFile = (script: URL): Effect.Effect<string, never, Scope.Scope> =>
+  Effect.gen(function*() {
+    const file = join(root, ".generated", `worker-${randomUUID()}.cjs`)
+    mkdirSync(dirname(file), { recursive: true })
+    writeFileSync(file, yield* bundleOf(fileURLToPath(script)))
+    yield* Effect.addFinalizer(() => Effect.sync(() => rmSync(file)))
+    return file
+  })
+
 /** Starts a script that calls `serve`. It is killed when the scope closes. */
 export const spawnWorker = <Config extends object>(script: URL): Effect.Effect<Worker<Config>, never, Scope.Scope> =>
   Effect.acquireRelease(
@@ -30,7 +57,7 @@ export const spawnWorker = <Config extends object>(script: URL): Effect.Effect<W
       const loaded = yield* Deferred.make<void>()
       const started = yield* Deferred.make<void>()
       const exited = yield* Deferred.make<NodeJS.Signals | number>()
-      const child = fork(script, { cwd: root, execArgv: ["--import", "tsx"], silent: true })
+      const child = fork(yield* bundleFile(script), { execArgv: [], silent: true })
       const kill = (): void => void child.kill("SIGKILL")
       let output = ""
       // A frozen process would not notice that its parent has gone.
@@ -55,12 +82,3 @@ export const spawnWorker = <Config extends object>(script: URL): Effect.Effect<W
     }),
     (worker) => Effect.zipRight(worker.signal("SIGKILL"), worker.exited)
   )
-
-/** The main of a worker: keeps a layer open until SIGTERM, as an application would. */
-export const serve = <Config, A, E>(layerFor: (config: Config) => Layer.Layer<A, E>): void => {
-  process.once("disconnect", () => process.exit(1)).once("message", (config) => {
-    const layer = Layer.tap(layerFor(config as Config), () => Effect.sync(() => process.send!("started")))
-    NodeRuntime.runMain(Layer.launch(layer), { disablePrettyLogger: true })
-  })
-  process.send!("loaded")
-}

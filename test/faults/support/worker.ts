@@ -2,7 +2,7 @@ import * as Layer from "effect/Layer"
 import { Executor } from "perdure"
 import { Ledger } from "../../support/ledger.ts"
 import { applicationAt, type Place } from "../../support/places.ts"
-import { serve } from "../../support/processes.ts"
+import { serve } from "../../support/serve.ts"
 import { Poison, tasks, Witness } from "./tasks.ts"
 
 export type Settings = Pick<Executor.Options, "lease" | "shutdownGrace" | "concurrency" | "storageTimeout">

@@ -2,12 +2,13 @@
 import { SqlClient } from "@effect/sql"
 import { describe, it } from "@effect/vitest"
 import { Context, Effect, Exit, Layer, Logger, Scope } from "effect"
+import { randomBytes } from "node:crypto"
 import { Client, Executor, Runs, Storage, type Task } from "perdure"
+import { inject } from "vitest"
 import { Ledger } from "../../support/ledger.ts"
 import { applicationAt, type Place, sqlAt, storageAt } from "../../support/places.ts"
-import { type Postgres, startPostgres } from "../../support/postgres.ts"
 import { spawnWorker, type Worker } from "../../support/processes.ts"
-import { freshFile, freshSchema, onPostgres } from "../../support/storages.ts"
+import { freshFile, onPostgres } from "../../support/storages.ts"
 import { createPayments, type Fact, tasks, Witness } from "./tasks.ts"
 import type { Config, Settings } from "./worker.ts"
 
@@ -16,17 +17,16 @@ export type PostgresPlace = Place & { readonly kind: "postgres" }
 export const freshSqlite = Effect.map(freshFile, (filename) => ({ kind: "sqlite", filename }) as const)
 
 /** A database and not just a schema, so that the application's tables are private as well. */
-export const freshPostgres: Effect.Effect<PostgresPlace> = Effect.flatMap(
-  freshSchema,
-  ({ url, schema: name }) =>
-    Effect.as(onPostgres(`CREATE DATABASE ${name}`), { kind: "postgres", url: new URL(name, url).href } as const)
-)
+export const freshDatabaseOn = (server: string): Effect.Effect<PostgresPlace> =>
+  Effect.suspend(() => {
+    const name = `test_${randomBytes(8).toString("hex")}`
+    return Effect.as(onPostgres(`CREATE DATABASE ${name}`, server), {
+      kind: "postgres",
+      url: new URL(name, server).href
+    })
+  })
 
-/** A server that the test may stop. */
-export const ownServer: Effect.Effect<Postgres, never, Scope.Scope> = Effect.acquireRelease(
-  Effect.promise(() => startPostgres({ fsync: false })),
-  ({ close }) => Effect.promise(close)
-)
+export const freshPostgres = Effect.suspend(() => freshDatabaseOn(inject("postgresUrl")))
 
 /** Waits for something that has to happen, however slow the machine is. */
 export const until = <E, R>(what: string, isSo: Effect.Effect<boolean, E, R> | (() => boolean)) =>
