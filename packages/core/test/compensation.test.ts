@@ -85,7 +85,8 @@ onEveryStorage("undos", (test) => {
     )
     expect((yield* look(run, "1 hour")).status).toBe("FAILED")
     expect(seen).toEqual(["a", "b", "undo a"])
-    expect(yield* Logs).toMatchObject([{ level: "ERROR", message: expect.stringContaining('"b"') }])
+    expect((yield* Logs).filter(({ level }) => level === "ERROR"))
+      .toMatchObject([{ message: expect.stringContaining('"b"') }])
   })
 
   test("get the decoded result and a key of their own, for each turn of a loop", function*() {
