@@ -9,8 +9,9 @@ import * as HttpMiddleware from "@effect/platform/HttpMiddleware"
 import type * as HttpServer from "@effect/platform/HttpServer"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Layer from "effect/Layer"
-import type * as Scope from "effect/Scope"
+import * as Scope from "effect/Scope"
 import { type Client, type InvalidOption, type Storage, type Task, Token } from "perdure"
 import type { SecretKey } from "./AccessToken.ts"
 import { makeApp } from "./internal/app.ts"
@@ -95,10 +96,14 @@ export const layer = (
       const wanted = yield* check.integerOf("port", options.port ?? 3030, 0, 65_535)
       // Only a server that runs alone loads the Node.js platform, which takes a while.
       const { listen } = yield* Effect.promise(() => import("./internal/listen.ts"))
+      // The app is ready before the first request can come, and its streams end before the server waits for them.
+      const appScope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
+      const app = yield* Scope.extend(make(options), appScope)
       const server = yield* listen(host, wanted)
+      yield* Effect.addFinalizer((exit) => Scope.close(appScope, exit))
       // A span would record the address, which can hold a token's secret or an access token.
       yield* HttpMiddleware.withTracerDisabledWhenEffect(
-        server.serve(yield* make(options)),
+        server.serve(app),
         ({ url }) => /\/api\/callbacks\/|accessToken=/.test(url)
       )
       const { port } = server.address as HttpServer.TcpAddress

@@ -113,7 +113,10 @@ const replay = Command.make(
   { id, payload: input("payload", "Another payload than the first run's, as JSON."), wait, place, json },
   ({ id, payload, place, ...output }) =>
     Effect.gen(function*() {
-      const source = yield* readSource(payload.argument, payload.file)
+      // In a loop over ids, standard input holds the rest of them, so it is read only when it is named.
+      const source = (payload.argument ?? payload.file) === undefined
+        ? undefined
+        : yield* readSource(payload.argument, payload.file)
       yield* announce(yield* Runs.replay(id, source && { payload: yield* parseJson(source) }), output)
     }).pipe(connected(place))
 ).pipe(Command.withDescription("Make a new run of the same task, from the start."))

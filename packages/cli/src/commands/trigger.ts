@@ -106,7 +106,7 @@ export const trigger = Command.make("trigger", {
 }, ({ allowUnknown, batch, id, module, options, payload, place, ...output }) =>
   Effect.gen(function*() {
     const task = yield* findTask(id, module, allowUnknown)
-    const source = yield* readSource(payload.argument, payload.file)
+    const source = yield* readSource(payload.argument, payload.file ?? (batch && !payload.argument ? "-" : undefined))
     if (batch || /\.(jsonl|ndjson)$/i.test(payload.file ?? "")) {
       return yield* triggerBatch(task, source, options, output)
     }

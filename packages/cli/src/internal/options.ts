@@ -49,7 +49,7 @@ export const input = (name: string, description: string): {
   readonly argument: Args.Args<string | undefined>
   readonly file: Options.Options<string | undefined>
 } => ({
-  argument: argument(name, `${description} With - or a pipe, it is read from standard input.`).pipe(
+  argument: argument(name, `${description} With -, it is read from standard input.`).pipe(
     Args.optional,
     Args.map(Option.getOrUndefined)
   ),
