@@ -13,7 +13,7 @@ import { dashboard, dev, worker } from "./commands/serve.ts"
 import { tokens } from "./commands/tokens.ts"
 import { trigger } from "./commands/trigger.ts"
 import { migrate, prune } from "./commands/upkeep.ts"
-import { conclude, exit } from "./internal/exit.ts"
+import { conclude, exit, watchForEnd } from "./internal/exit.ts"
 import { group, withHelp } from "./internal/help.ts"
 import { layerLogger } from "./internal/logger.ts"
 import { manifest } from "./internal/manifest.ts"
@@ -42,6 +42,7 @@ const run = Command.run(perdure, { name: "Perdure", version: manifest.version, e
 
 const words = withDatabaseLast(process.argv.slice(2))
 
+watchForEnd()
 withHelp(perdure, words, Effect.suspend(() => run([...process.argv.slice(0, 2), ...words]))).pipe(
   withSafeConsole,
   Effect.provide([

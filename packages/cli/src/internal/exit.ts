@@ -43,7 +43,16 @@ export const conclude = <E>(command: Effect.Effect<void, E>): Effect.Effect<void
   })
 
 let stoppedBy: "SIGINT" | "SIGTERM" = "SIGINT"
-process.once("SIGTERM", () => stoppedBy = "SIGTERM")
+
+/** Listens for the ways in which a command is ended from outside. */
+export const watchForEnd = (): void => {
+  process.once("SIGTERM", () => stoppedBy = "SIGTERM")
+  // A reader such as `head` may close the pipe, and then there is nobody left to print for.
+  process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE") throw error
+    process.exit()
+  })
+}
 
 /** Makes a signal the normal end of a command that serves until it gets one. */
 export const endsWellWhenStopped = Effect.addFinalizer((exit) =>

@@ -15,12 +15,6 @@ export const safeLine = (text: string): string => text.replace(UNSAFE, escape)
 /** As `safeLine`, but it keeps line breaks. */
 export const safeText = (text: string): string => text.split(/\r?\n/).map(safeLine).join("\n")
 
-// A reader such as `head` may close the pipe, and then there is nobody left to print for.
-process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-  if (error.code !== "EPIPE") throw error
-  process.exit()
-})
-
 export const write = (stream: NodeJS.WriteStream, text: string): void => void stream.write(`${safeText(text)}\n`)
 
 /** Prints a command's result. */
