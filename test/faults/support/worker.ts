@@ -3,7 +3,7 @@ import { Executor } from "perdure"
 import { Ledger } from "../../support/ledger.ts"
 import { applicationAt, type Place } from "../../support/places.ts"
 import { serve } from "../../support/serve.ts"
-import { Poison, tasks, Witness } from "./tasks.ts"
+import { type Fact, Poison, tasks, Witness } from "./tasks.ts"
 
 export type Settings = Pick<Executor.Options, "lease" | "shutdownGrace" | "concurrency" | "storageTimeout">
 
@@ -15,6 +15,9 @@ export interface Config extends Settings {
 
 serve(({ place, ledger, ...options }: Config) =>
   Executor.layer({ tasks: [...tasks, Poison], ...options }).pipe(
-    Layer.provide([applicationAt(place), Layer.succeed(Witness, { ledger: new Ledger(ledger), name: options.name })])
+    Layer.provide([
+      applicationAt(place),
+      Layer.succeed(Witness, { ledger: new Ledger<Fact>(ledger), name: options.name })
+    ])
   )
 )
