@@ -54,6 +54,12 @@ export const bugs: ReadonlyArray<Bug> = [
     to: "void ("
   },
   {
+    name: "a limit that is one too high",
+    file: "claim/limits.ts",
+    from: "limit - this.slots.of(slot)",
+    to: "limit + 1 - this.slots.of(slot)"
+  },
+  {
     name: "a leaked waitpoint",
     file: "transitions/waitpoints.ts",
     from: "if (!waitpoints) return",

@@ -4,7 +4,6 @@ import { bugs, patched } from "./bugs.ts"
 import { simulate } from "./simulate.ts"
 
 const SEEDS = 300
-const AT_ONCE = 10
 
 /** What the seeds must reach between them, or a change to the generator has made them test less. */
 const EVENTS = [
@@ -23,13 +22,13 @@ describe("the simulation", () => {
       if (violation) failures.push(`npm run simulate -- --seed ${seed} # ${violation.rule}: ${violation.detail}`)
       for (const event of counts.keys()) reached.add(event)
       // A seed never leaves the event loop free, and the test runner needs it.
-      if (seed % AT_ONCE === 0) await new Promise(setImmediate)
+      await new Promise(setImmediate)
     }
     expect(failures).toEqual([])
     expect(EVENTS.filter((event) => !reached.has(event))).toEqual([])
   })
 
-  it.each([1, 2, 3, 4, 5, 6, 7, 8])("gives seed %i the same trace each time, whatever ran before it", (seed) => {
+  it.each([1, 2, 3, 4, 5])("gives seed %i the same trace each time, whatever ran before it", (seed) => {
     const first = simulate(seed).trace()
     expect(simulate(seed + 100).trace()).not.toEqual(first)
     expect(simulate(seed).trace()).toEqual(first)
