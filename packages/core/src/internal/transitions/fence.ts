@@ -36,7 +36,7 @@ export type Lost = typeof LOST
 
 const withNotes = (needs: Needs, { runId, notes }: Fence): Needs => {
   const runs = needs.runs ? [runId, ...needs.runs] : [runId]
-  if (!notes) return { ...needs, runs }
+  if (!notes) return Object.assign({}, needs, { runs })
   const owners = [...notes.metadata.keys()]
   const records: Array<RecordKey> = [...needs.records ?? [], ...owners.map((id) => recordKey("metadata", id))]
   return { ...needs, runs: [...runs, ...owners], records, waitpoints: notes.abandoned.flatMap(waitpointIds) }

@@ -4,6 +4,7 @@ import type { NewEntry } from "../state/entry.ts"
 import type { MetadataValue } from "../state/metadata.ts"
 import { type KeyOf, recordKey } from "../state/records.ts"
 import { rootOf, type RunSettings, type RunState } from "../state/run.ts"
+import { runOf } from "../state/runShape.ts"
 import { keep, own, setMetadata, setTags } from "./belongings.ts"
 import { claimKey, type Idempotency, targetOf } from "./idempotency.ts"
 import { scheduleFor } from "./queueing.ts"
@@ -42,13 +43,8 @@ const EMPTY_BATCH_LIFE = 30 * 86_400_000
 
 export const create = (workspace: Workspace, spec: NewRun, parent?: RunState, batchId?: string): RunDraft => {
   const { id, createdAt, settings } = spec
-  const run: RunDraft = {
+  const run = runOf(settings, {
     id,
-    status: "QUEUED",
-    revision: 1,
-    epoch: 0,
-    attempt: 0,
-    journal: 0,
     rank: createdAt,
     createdAt,
     updatedAt: workspace.now,
@@ -56,9 +52,8 @@ export const create = (workspace: Workspace, spec: NewRun, parent?: RunState, ba
     parentTask: parent?.task,
     root: parent?.parentId === undefined ? undefined : rootOf(parent),
     batchId,
-    ...settings,
     tags: undefined
-  }
+  })
   workspace.runs.set(id, run)
   run.payload = keep(workspace, run, settings.payload)
   if (settings.tags) setTags(workspace, run, settings.tags)

@@ -2,6 +2,7 @@ import type { BlobRow, Changes, Hint, RecordKey, RecordRow, TagRow } from "../..
 import type { Entry, NewEntry } from "../state/entry.ts"
 import type { KeyOf, Kind, RecordOf } from "../state/records.ts"
 import { isHeld, type RunState } from "../state/run.ts"
+import { runOf } from "../state/runShape.ts"
 import type { TokenState } from "../state/token.ts"
 import { type Change, Table, type Writable } from "./table.ts"
 import type { Transition } from "./transition.ts"
@@ -17,7 +18,12 @@ export const freesSlot = ({ before, after }: Change<RunState>): boolean =>
 
 /** The rows that one transaction has read, and what it has done to them. Transitions see nothing else. */
 export class Workspace {
-  readonly runs = new Table<RunState>((run) => ({ ...run, revision: run.revision + 1, updatedAt: this.now }))
+  readonly runs = new Table<RunState>((stored) => {
+    const run = runOf(stored)
+    run.revision++
+    run.updatedAt = this.now
+    return run
+  })
   readonly tokens = new Table<TokenState>((token) => ({ ...token }))
   readonly records = new Table<RecordRow>((record) => ({ ...record }))
   readonly waitpoints = new WaitpointTable()
@@ -54,7 +60,7 @@ export class Workspace {
   }
 
   append<E extends NewEntry>(run: RunDraft, entry: E): Entry<E> {
-    const stored = { ...entry, runId: run.id, seq: ++run.journal, at: this.now }
+    const stored = Object.assign({}, entry, { runId: run.id, seq: ++run.journal, at: this.now })
     this.entries.push(stored)
     return stored
   }
