@@ -3,7 +3,7 @@ import typescript from "typescript-eslint"
 
 const otherPackages = {
   regex:
-    "^(\\.\\./)+(core|sql|sqlite|postgres|testing|promise|ai|http|http-client|react|dashboard|cli|bench)/src|^perdure/(?!http/client$).+/",
+    "^(\\.\\./)+(core|sql|sqlite|postgres|testing|promise|ai|http|http-retry|react|dashboard|cli|bench)/src|^perdure/(?!http/client$).+/",
   message: "Import another package by its public name."
 }
 

@@ -8,6 +8,7 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // Loading Effect takes longer than most files' tests, so a worker does it once.
-    isolate: false
+    isolate: false,
+    maxWorkers: 2
   }
 })

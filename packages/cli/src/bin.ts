@@ -1,57 +1,11 @@
 #!/usr/bin/env node
-/** The `perdure` command. */
-import * as CliConfig from "@effect/cli/CliConfig"
-import * as Command from "@effect/cli/Command"
-import * as NodeFileSystem from "@effect/platform-node/NodeFileSystem"
-import * as NodePath from "@effect/platform-node/NodePath"
-import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
-import * as NodeTerminal from "@effect/platform-node/NodeTerminal"
-import * as Effect from "effect/Effect"
-import { queues, schedules } from "./commands/queues.ts"
-import { runs } from "./commands/runs.ts"
-import { dashboard, dev, worker } from "./commands/serve.ts"
-import { tokens } from "./commands/tokens.ts"
-import { trigger } from "./commands/trigger.ts"
-import { migrate, prune } from "./commands/upkeep.ts"
-import { conclude, exit, watchForEnd } from "./internal/exit.ts"
-import { group, withHelp } from "./internal/help.ts"
-import { layerLogger } from "./internal/logger.ts"
-import { manifest } from "./internal/manifest.ts"
-import { withSafeConsole } from "./internal/terminal.ts"
+/** Starts the `perdure` command. On another major version of Effect its imports would fail obscurely, so that comes first. */
+import { createRequire } from "node:module"
 
-const perdure = group("perdure", "Runs and manages durable tasks. Start with `perdure dev tasks.ts`.", [
-  dev,
-  worker,
-  dashboard,
-  migrate,
-  trigger,
-  runs,
-  tokens,
-  queues,
-  schedules,
-  prune
-])
+const { version } = createRequire(import.meta.url)("effect/package.json") as { readonly version: string }
 
-/** Each command has its own --database, and people write it before the command as often as after. */
-const withDatabaseLast = (words: ReadonlyArray<string>): Array<string> => {
-  const length = /^(-d|--database)$/.test(words[0] ?? "") ? 2 : Number(words[0]?.startsWith("--database=") ?? false)
-  return [...words.slice(length), ...words.slice(0, length)]
+if (version.startsWith("3.")) await import("./main.ts")
+else {
+  console.error(`Perdure needs Effect 3, and this project has Effect ${version}. Run: npm install effect@3`)
+  process.exitCode = 1
 }
-
-const run = Command.run(perdure, { name: "Perdure", version: manifest.version, executable: "perdure" })
-
-const words = withDatabaseLast(process.argv.slice(2))
-
-watchForEnd()
-withHelp(perdure, words, Effect.suspend(() => run([...process.argv.slice(0, 2), ...words]))).pipe(
-  withSafeConsole,
-  Effect.provide([
-    CliConfig.layer({ isCaseSensitive: true }),
-    layerLogger("notes"),
-    NodeFileSystem.layer,
-    NodePath.layer,
-    NodeTerminal.layer
-  ]),
-  conclude,
-  NodeRuntime.runMain({ disableErrorReporting: true, disablePrettyLogger: true, teardown: exit })
-)

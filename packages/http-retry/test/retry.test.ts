@@ -2,7 +2,7 @@ import { HttpClient, HttpClientError, HttpClientRequest, HttpClientResponse } fr
 import { describe, expect, it } from "@effect/vitest"
 import { Clock, Effect, Fiber, Schedule, TestClock } from "effect"
 import { InvalidOption, Runs, Step, Task } from "perdure"
-import { HttpRetry } from "perdure/http-client"
+import { HttpRetry } from "perdure/http-retry"
 import { onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
 
 type Answer = number | "reset" | readonly [status: number, retryAfter: string]
