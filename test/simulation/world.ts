@@ -139,7 +139,12 @@ export class Process implements Scheduler.Scheduler {
   runTask(): void {
     const { tasks, world: { dice, scenario } } = this
     const task = dice.chance(scenario.disorder) ? tasks.splice(dice.below(tasks.length), 1)[0] : tasks.shift()
-    task!()
+    try {
+      task!()
+    } catch (error) {
+      // Outside a simulation this would end the process.
+      this.world.violate("the engine has no defect", `${this.name} threw ${(error as Error).stack}`)
+    }
     this.pauseIfIdle()
   }
 
