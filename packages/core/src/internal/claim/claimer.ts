@@ -15,7 +15,7 @@ import { hasLimit, Limits } from "./limits.ts"
 import { rateKey } from "./rate.ts"
 import { Rota } from "./rota.ts"
 import { divide, fill, headsOf } from "./shares.ts"
-import { nextRounds, type ReadyLane, type Turn } from "./turns.ts"
+import { nextRounds, type ReadyLane, type Round, type Turn } from "./turns.ts"
 
 export interface Claimant {
   readonly id: string
@@ -29,12 +29,14 @@ export interface Claim {
   readonly runs: ReadonlyArray<RunState>
   /** Whether another claim might find more, with nothing else having changed. */
   readonly mayBeMore: boolean
+  /** When to look again: a rate limit has room then, or a locked run may be free. */
   readonly reopensAt: number
   readonly stalled: ReadonlyArray<Pick<RunState, "queue" | "key">>
 }
 
 /** Keys that are at their limit are passed over, so a claim looks at this many more than it has room for. */
 const SPARE_KEYS = 32
+const LOCKED_RETRY = 50
 const ROUTED_AT_ONCE = 1000
 
 const NO_CLAIM: Claim = { runs: [], mayBeMore: false, reopensAt: Infinity, stalled: [] }
@@ -85,12 +87,22 @@ export class Claimer {
         return start(workspace, run.id, claimant.id, claimant.routingOf(run), terms)
       })
 
+      // A head that another transaction has locked is passed over, and no hint will say when it is free again.
+      const found = new Set(heads.map(({ lane, key }) => `${lane}\t${key}`))
+      const wasLocked = queries.some(({ lane, key }) => !found.has(`${lane}\t${key}`))
+      const reopensAt = Math.min(limits.reopensAt, wasLocked ? workspace.now + LOCKED_RETRY : Infinity)
+      const stalled = [...limits.stalled.values()]
       const isUntried = (turn: Turn): boolean => !exhausted.has(turn)
-      const hasUnseenKeys = rota.moveOn(rounds, runs, (round) => !open.get(round)!.some(isUntried))
+      const isBlocked = (round: Round): boolean => !open.get(round)!.some(isUntried)
+      if (wasLocked && runs.length === 0) {
+        rota.moveOn(rounds, shares.map(({ turn }) => turn), isBlocked)
+        return { runs, mayBeMore: wasObstructed, reopensAt, stalled }
+      }
+      const hasUnseenKeys = rota.moveOn(rounds, runs, isBlocked)
+      const hasUntried = runs.length > 0 && [...open.values()].flat().some((turn) => isUntried(turn) && hasRoom(turn))
       // With the executor full, whether a limit has room cannot be told, so the next claim has to look.
-      const mayBeMore = runs.length === room || wasObstructed || hasUnseenKeys ||
-        (runs.length + exhausted.size > 0 && [...open.values()].flat().some((turn) => isUntried(turn) && hasRoom(turn)))
-      return { runs, mayBeMore, reopensAt: limits.reopensAt, stalled: [...limits.stalled.values()] }
+      const mayBeMore = runs.length === room || wasObstructed || hasUnseenKeys || hasUntried
+      return { runs, mayBeMore, reopensAt, stalled }
     })
   }
 

@@ -31,7 +31,11 @@ export class Rota {
    * Moves each queue's cursor past the keys that were served, or past all that were seen if every one was blocked.
    * Says whether a queue has keys that have not been looked at since the last news.
    */
-  moveOn(rounds: ReadonlyArray<Round>, runs: ReadonlyArray<RunState>, isBlocked: (round: Round) => boolean): boolean {
+  moveOn(
+    rounds: ReadonlyArray<Round>,
+    runs: ReadonlyArray<Pick<RunState, "queue" | "key">>,
+    isBlocked: (round: Round) => boolean
+  ): boolean {
     const served = new Map(runs.map(({ queue, key }) => [queue, key]))
     this.lastQueue = runs.at(-1)?.queue ?? this.lastQueue
     let hasUnseenKeys = false

@@ -98,7 +98,7 @@ export const makeExecutor = (
     yield* supervise("sweeper", sweeper.round)
     yield* supervise("reader of held runs", refreshRound(engine, roster, stale))
     yield* supervise("warm cache", roster.coolingRound)
-    yield* supervise("rate limiter", intake.rateRound)
+    yield* supervise("claim timer", intake.alarmRound)
     yield* supervise("deadlock detector", deadlocks.round)
     yield* supervise("upkeep", upkeep.round)
     if (settings.retention !== undefined) yield* supervise("retention", retentionRound(engine, settings.retention))

@@ -29,7 +29,7 @@ export class Intake implements Passenger {
   /** Whether the storage may have runs that this executor could claim. */
   private mayHaveWork = true
   private readonly claimer: Claimer
-  private readonly rateAlarm: Alarm
+  private readonly alarm: Alarm
 
   constructor(
     private readonly engine: Engine,
@@ -38,7 +38,7 @@ export class Intake implements Passenger {
     private readonly lease: Lease,
     private readonly onStalled: (slots: Claim["stalled"]) => void
   ) {
-    this.rateAlarm = new Alarm(engine.clock)
+    this.alarm = new Alarm(engine.clock)
     this.claimer = new Claimer({
       id: engine.id,
       now: engine.now,
@@ -58,7 +58,7 @@ export class Intake implements Passenger {
     this.engine.committer.poke()
   }
 
-  readonly rateRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.rateAlarm.wait), this.lookForWork)
+  readonly alarmRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.alarm.wait), this.lookForWork)
 
   wantsTransaction(): boolean {
     return this.isOpen && this.mayHaveWork && this.roster.held.size < this.settings.concurrency
@@ -89,7 +89,7 @@ export class Intake implements Passenger {
       return () => {
         covered()
         this.mayHaveWork ||= claim.mayBeMore
-        this.rateAlarm.set(claim.reopensAt)
+        this.alarm.set(claim.reopensAt)
         if (claim.stalled.length > 0) this.onStalled(claim.stalled)
         measureWaits(claim.runs, workspace.now)
         // If shutdown began while this was being committed, giving up the lease hands these runs back.

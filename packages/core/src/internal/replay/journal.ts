@@ -44,7 +44,8 @@ export class Journal {
   private callCount = 0
   private sleeps: Map<string, Slot> | undefined
   private sleepCount = 0
-  private isLoaded = false
+  /** Whether what earlier executions recorded has all been read. */
+  isLoaded = false
   private occurrences: Map<string, number> | undefined
   /** What earlier executions recorded and this one has not reached. */
   private unreached: Set<Slot> | undefined

@@ -190,6 +190,9 @@ export class Session {
 
   private ingest(entries: ReadonlyArray<Entry>): void {
     for (const entry of entries) {
+      // These end an attempt, so another executor has had the run while this one was stalled.
+      const isForeign = (entry.type === "forget" || entry.type === "attempt") && entry.seq > this.journal.length
+      if (isForeign && this.journal.isLoaded) return this.host.lost(this)
       const slot = this.journal.add(entry)
       if (slot) this.turnstile.update(slot)
     }
