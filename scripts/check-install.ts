@@ -17,7 +17,9 @@ const example = /```ts\n([^]*?)```/.exec(readme)![1]!
 const companions = /^npm install \S+\.tgz (.+)$/m.exec(readme)![1]!.split(" ")
 
 // What npm tells a script about this project must not reach the installs in other folders.
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local)/.test(name)))
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local)/.test(name))
+)
 
 const attempt = (cwd: string, command: string, ...args: Array<string>): { status: number | null; output: string } => {
   const { status, stdout, stderr } = spawnSync(command, args, { cwd, env, encoding: "utf8" })
@@ -81,7 +83,10 @@ const checkWrongMajor = (tarball: string): void => {
   assert.notEqual(refused.status, 0)
   assert.match(refused.output, /peer effect@"\^3/)
   run(app, "npm", "install", "--ignore-scripts", "--legacy-peer-deps", tarball, "effect@4")
-  assert.match(attempt(app, process.execPath, "--input-type=module", "--eval", `import "perdure"`).output, /needs-effect-3/)
+  assert.match(
+    attempt(app, process.execPath, "--input-type=module", "--eval", `import "perdure"`).output,
+    /needs-effect-3/
+  )
   assert.match(attempt(app, join(app, "node_modules/.bin/perdure"), "--help").output, /npm install effect@3/)
 }
 
@@ -95,7 +100,10 @@ const checkInstall = async (name: string, source: string): Promise<string> => {
 }
 
 try {
-  const tarball = join(scratch, run(root, "npm", "pack", "--pack-destination", scratch).match(/^perdure-\S+\.tgz$/m)![0])
+  const tarball = join(
+    scratch,
+    run(root, "npm", "pack", "--pack-destination", scratch).match(/^perdure-\S+\.tgz$/m)![0]
+  )
   checkCoreAlone(await checkInstall("tarball", tarball))
   checkWrongMajor(tarball)
   console.log("The core loads no driver, and Effect 4 is refused clearly.")

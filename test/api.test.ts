@@ -17,7 +17,8 @@ const report = () => {
   })
   const checker = program.getTypeChecker()
   const printer = ts.createPrinter({ removeComments: true })
-  const resolved = (symbol: ts.Symbol) => symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
+  const resolved = (symbol: ts.Symbol) =>
+    symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
   const isModule = (symbol: ts.Symbol) => symbol.declarations?.some(ts.isSourceFile) === true
   const declarationsOf = (symbol: ts.Symbol) =>
     (symbol.declarations ?? []).filter((node) =>

@@ -19,7 +19,9 @@ const copies = {
   postgres: (format: string) =>
     Effect.gen(function*() {
       const place = yield* freshSchema
-      yield* onPostgres(`${readFileSync(new URL(`${format}/postgres.sql`, here))} ALTER SCHEMA stored RENAME TO ${place.schema}`)
+      yield* onPostgres(
+        `${readFileSync(new URL(`${format}/postgres.sql`, here))} ALTER SCHEMA stored RENAME TO ${place.schema}`
+      )
       return PgStorage.layer(place)
     })
 }
@@ -27,8 +29,12 @@ const copies = {
 const tagged = (tag: string) => Effect.flatMap(Runs.page({ tag }), ({ items }) => Runs.retrieve(items[0]!.id))
 
 const byTag = <A>(pick: (run: Runs.Run) => A) =>
-  Stream.runFoldEffect(Runs.list(), {} as Record<string, A>, (all, { id, tags: [tag] }) =>
-    tag === undefined ? Effect.succeed(all) : Effect.map(Runs.retrieve(id), (run) => ({ ...all, [tag]: pick(run) })))
+  Stream.runFoldEffect(
+    Runs.list(),
+    {} as Record<string, A>,
+    (all, { id, tags: [tag] }) =>
+      tag === undefined ? Effect.succeed(all) : Effect.map(Runs.retrieve(id), (run) => ({ ...all, [tag]: pick(run) }))
+  )
 
 const ended = {
   "failed": "FAILED",
@@ -91,7 +97,9 @@ const opensAndFinishes = Effect.gen(function*() {
   })
   expect(p.effects.toSorted()).toEqual(["call", "flaky", "released", "second", "ship", "unbook"])
   expect((yield* Runs.page({ task: "nap" })).items).toHaveLength(4)
-  expect(yield* Effect.flip(Runs.result({ id: (yield* tagged("failed")).id, taskId: "fails" }))).toMatchObject({ ...new Declined({ code: 51 }) })
+  expect(yield* Effect.flip(Runs.result({ id: (yield* tagged("failed")).id, taskId: "fails" }))).toMatchObject({
+    ...new Declined({ code: 51 })
+  })
   const approval = yield* tagged("approval")
   expect([approval.metadata, (yield* tagged("completed")).metadata]).toEqual([{ asked: 1 }, { from: "trigger" }])
   expect((yield* Runs.logs(approval)).map(({ message }) => message)).toEqual(["asking"])
@@ -101,7 +109,13 @@ const opensAndFinishes = Effect.gen(function*() {
 describe.each(readdirSync(here).filter((name) => name.startsWith("format-")))("a database of %s", (format) => {
   for (const [name, copy] of Object.entries(copies)) {
     it.scoped(`opens on ${name}, and its runs finish with no recorded step run again`, () =>
-      Effect.flatMap(copy(format), (storage) =>
-        Effect.provide(Effect.scoped(opensAndFinishes), Layer.provideMerge(Client.layer(), TestExecutor.environment(storage)))))
+      Effect.flatMap(
+        copy(format),
+        (storage) =>
+          Effect.provide(
+            Effect.scoped(opensAndFinishes),
+            Layer.provideMerge(Client.layer(), TestExecutor.environment(storage))
+          )
+      ))
   }
 })

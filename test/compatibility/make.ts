@@ -32,7 +32,11 @@ const untilKilled = <A, E, R>(tasks: ReadonlyArray<Task.AnyImplemented>, during:
       transaction: (body) => Effect.suspend(() => target.transaction((tx) => body(refusesMarkedOutput(tx))))
     }
     const scope = yield* Scope.make()
-    const layer = Executor.layer({ tasks, lease: "30 seconds", shutdownGrace: 0 }) as Layer.Layer<never, unknown, Storage.Storage>
+    const layer = Executor.layer({ tasks, lease: "30 seconds", shutdownGrace: 0 }) as Layer.Layer<
+      never,
+      unknown,
+      Storage.Storage
+    >
     yield* Layer.buildWithScope(Layer.provide(layer, Layer.succeed(Storage.Storage, storage)), scope)
     const result = yield* during
     yield* TestExecutor.settle
@@ -91,5 +95,8 @@ await make(SqliteStorage.layer({ filename: join(folder, "sqlite.sqlite3") }))
 const server = await startPostgres()
 await make(PgStorage.layer({ url: server.url, schema: "stored" }))
 const dump = execFileSync("pg_dump", ["--schema=stored", "--inserts", "--no-owner", server.url], { encoding: "utf8" })
-writeFileSync(join(folder, "postgres.sql"), dump.split("\n").filter((line) => !/^(--|\\|$)/.test(line)).join("\n") + "\n")
+writeFileSync(
+  join(folder, "postgres.sql"),
+  dump.split("\n").filter((line) => !/^(--|\\|$)/.test(line)).join("\n") + "\n"
+)
 await server.close()

@@ -67,7 +67,8 @@ export const program = (phase: "making" | "finishing") => {
     Retrying: Task.make({
       id: "retrying",
       retry: { maxAttempts: 2, minDelay: "1 hour" },
-      run: (_, { attempt }) => Effect.as(Effect.all([step("kept", 1), Step.run("flaky", failsAtFirst("flaky"))]), attempt)
+      run: (_, { attempt }) =>
+        Effect.as(Effect.all([step("kept", 1), Step.run("flaky", failsAtFirst("flaky"))]), attempt)
     }),
     Backoff: plain(
       "backoff",

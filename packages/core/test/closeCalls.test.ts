@@ -1,9 +1,9 @@
 /** What happens when two things fall at one instant. Each of these was first found by the simulation. */
 import { expect } from "@effect/vitest"
-import { Effect, TestClock } from "effect"
-import { Runs, Step, Task, Wait } from "perdure"
+import { Effect, Layer, TestClock } from "effect"
+import { Runs, Step, Storage, Task, Token, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
-import { onEveryStorage, startExecutor } from "../../../test/support/engine.ts"
+import { onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
 import { launch, look, witness } from "../../../test/support/workflows.ts"
 
 onEveryStorage("a step that is recorded and never delivered", (test) => {
@@ -47,5 +47,60 @@ onEveryStorage("a time limit that has passed before the body begins", (test) => 
     const run = yield* task.trigger()
     yield* TestExecutor.settle
     expect(yield* look(run, "1 minute")).toMatchObject({ status: "TIMED_OUT" })
+  })
+})
+
+const changing = (change: (storage: Storage.Service) => Partial<Storage.Service>) =>
+  Layer.effect(Storage.Storage, Effect.map(Storage.Storage, (storage) => ({ ...storage, ...change(storage) })))
+
+onEveryStorage("an executor", (test) => {
+  test("that finds a queue's head locked neither spins nor forgets it, and serves other queues", function*() {
+    const [Locked, Free] = ["locked", "free"].map((id) => Task.make({ id, run: () => Effect.void }))
+    const [locked, free] = [yield* Locked!.trigger(), yield* Free!.trigger()]
+    let isLocked = true
+    const skipsLocked = changing((storage) => ({
+      listen: () => Effect.void,
+      transaction: (body) =>
+        storage.transaction((transaction) =>
+          body({
+            ...transaction,
+            heads: (queries) =>
+              Effect.map(transaction.heads(queries), (runs) => runs.filter(({ id }) => !isLocked || id !== locked.id))
+          })
+        )
+    }))
+    yield* startExecutor({ tasks: [Locked!, Free!], concurrency: 1 }, skipsLocked)
+    yield* TestClock.adjust(200)
+    expect([yield* statusOf(locked), yield* statusOf(free)]).toEqual(["QUEUED", "COMPLETED"])
+    isLocked = false
+    yield* TestClock.adjust(50)
+    expect(yield* statusOf(locked)).toBe("COMPLETED")
+  })
+
+  test("that thaws into the journal of a later attempt lets go of the run", function*() {
+    const token = yield* Token.create()
+    const Both = Task.make({
+      id: "both",
+      retry: { maxAttempts: 2, minDelay: "1 hour" },
+      run: (_, { signal }) =>
+        Effect.suspend(() => {
+          signals.push(signal)
+          return Effect.all([Wait.forToken(token), Step.run("slow", Effect.never)], { concurrency: 2 })
+        })
+    })
+    const signals: Array<AbortSignal> = []
+    const freezesOnReading = changing((storage) => ({
+      journal: (...query) => Effect.zipRight(Effect.suspend(() => stalled.freeze), storage.journal(...query))
+    }))
+    const stalled = yield* startExecutor({ tasks: [Both], lease: "30 seconds" }, freezesOnReading)
+    const run = yield* Both.trigger()
+    yield* TestExecutor.settle
+    yield* Token.fail(token, "no")
+    yield* TestExecutor.settle
+    yield* startExecutor({ tasks: [Both] })
+    yield* TestClock.adjust("1 minute")
+    yield* stalled.thaw
+    expect(yield* statusOf(run)).toBe("DELAYED")
+    expect(signals.map(({ aborted }) => aborted)).toEqual([true, false])
   })
 })

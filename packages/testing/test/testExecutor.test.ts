@@ -105,6 +105,8 @@ describe("the test executor", () => {
       expect(yield* Effect.provide(Blink.triggerAndWait(), TestExecutor.layer({ tasks: [Blink] }))).toBe("awake")
     }))
 
+  // it.layer rebinds the methods of the one global `it`, which the files that follow in this worker use too.
+  const methods = { ...it }
   it.layer(TestExecutor.layer({ tasks: [Nap] }))("shared through it.layer", (it) => {
     it.effect.each([1, 2])("moves the clock for test %i", () =>
       Effect.gen(function*() {
@@ -112,5 +114,10 @@ describe("the test executor", () => {
         yield* TestClock.adjust("1 day")
         expect(yield* statusOf(run)).toBe("COMPLETED")
       }))
+  })
+  describe("afterwards", () => {
+    Object.assign(it, methods)
+    it.effect("each test has its own clock again", () =>
+      Effect.map(Clock.currentTimeMillis, (now) => expect(now).toBe(0)))
   })
 })

@@ -49,6 +49,7 @@ export class Committer {
   private waiting: Array<Command> = []
   private batch: Array<Command> = []
   private batchLimit = MAX_BATCH
+  private hasComplained = false
   private closedWith: StorageError | undefined
 
   constructor(
@@ -95,7 +96,7 @@ export class Committer {
     let pause: Schedule.ScheduleDriver<unknown> | undefined
     for (let tries = 1, isIsolating = false;; tries++) {
       const error = yield* this.commit(contended, isIsolating)
-      if (!error) return yield* pause ? Effect.logInfo("Perdure's storage is back.") : Effect.void
+      if (!error) return yield* this.recovered()
       this.giveUpOnOverdue(error)
       if (error.reason === "rejected" && this.batch.length > 0) {
         // The batch is halved, and tried without a claim, until the command at fault fails alone.
@@ -109,7 +110,7 @@ export class Committer {
         if (lasts && this.makeWay() && this.siding) return
         if (tries < TRIES_WITHOUT_PAUSE) continue
       }
-      if (!pause) yield* Effect.logWarning(`Perdure cannot commit, and will keep trying. ${error.message}`)
+      yield* this.complain(error)
       pause ??= yield* Schedule.driver(backoff)
       yield* Effect.ignore(pause.next(error))
       this.giveUpOnOverdue(error)
@@ -127,7 +128,10 @@ export class Committer {
       },
       claim: isIsolating ? undefined : this.passenger?.claim,
       contended,
-      onDoubt: (error) => this.giveUpOnOverdue(error)
+      onDoubt: (error) => {
+        this.giveUpOnOverdue(error)
+        return this.complain(error)
+      }
     }
     return Effect.matchEffect(this.writer.commit(group), {
       onSuccess: (committed) => this.publish(commands, committed),
@@ -148,6 +152,19 @@ export class Committer {
     return warnings.length === 0
       ? Effect.void
       : Effect.forEach(warnings, (text) => Effect.logWarning(text), { discard: true })
+  }
+
+  /** Warns once for each spell of trouble. */
+  private complain({ message }: StorageError): Effect.Effect<void> {
+    if (this.hasComplained) return Effect.void
+    this.hasComplained = true
+    return Effect.logWarning(`Perdure cannot commit, and will keep trying. ${message}`)
+  }
+
+  private recovered(): Effect.Effect<void> {
+    if (!this.hasComplained) return Effect.void
+    this.hasComplained = false
+    return Effect.logInfo("Perdure's storage is back.")
   }
 
   private hasWriteOf(runId: string | undefined): boolean {

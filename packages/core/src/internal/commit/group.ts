@@ -28,7 +28,7 @@ export interface Group {
   readonly claim: ClaimStage | undefined
   readonly contended: LockSet
   /** Called each time that it fails to learn whether a commit happened. */
-  readonly onDoubt: (error: StorageError) => void
+  readonly onDoubt: (error: StorageError) => Effect.Effect<void>
 }
 
 export interface Committed extends Commit {
@@ -69,7 +69,7 @@ export class GroupWriter {
       if (number === undefined) return Effect.fail(error)
       return Effect.suspend(() => wasCommitted(this.storage, this.id, number, nowOn(this.clock))).pipe(
         Effect.sandbox,
-        Effect.tapError(() => Effect.sync(() => group.onDoubt(error))),
+        Effect.tapError(() => group.onDoubt(error)),
         Effect.retry(backoff),
         Effect.orDie,
         Effect.flatMap((wasCommitted) => wasCommitted ? Effect.succeed(prepared!) : Effect.fail(error))
