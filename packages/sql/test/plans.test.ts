@@ -78,11 +78,15 @@ it.scoped.each(["missing", "of empty tables", "of a few rows", "fresh"])(
       const each = (statement: (name: string) => string) =>
         Effect.forEach(tables, (name) => sql.unsafe(statement(table(name))))
       yield* each((name) => `ALTER TABLE ${name} SET (autovacuum_enabled = false)`)
-      if (statistics.startsWith("of")) {
-        yield* fill(storage, statistics === "of a few rows" ? 4 : 2000)
-        if (statistics === "of a few rows") yield* each((name) => `ANALYZE ${name}`)
+      if (statistics === "of a few rows") {
+        yield* fill(storage, 4)
+        yield* each((name) => `ANALYZE ${name}`)
         yield* each((name) => `DELETE FROM ${name}`)
-        if (statistics === "of empty tables") yield* each((name) => `VACUUM (ANALYZE, TRUNCATE false) ${name}`)
+      }
+      if (statistics === "of empty tables") {
+        // Rows that were rolled back can be vacuumed at once. Deleted ones stay while another test has a snapshot.
+        yield* Effect.flip(sql.withTransaction(Effect.zipRight(fill(storage, 2000), Effect.fail("roll back"))))
+        yield* each((name) => `VACUUM (ANALYZE, TRUNCATE false) ${name}`)
       }
       yield* fill(storage, 20_000)
       if (statistics === "fresh") yield* each((name) => `ANALYZE ${name}`)

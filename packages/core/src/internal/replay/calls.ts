@@ -63,7 +63,10 @@ export const callIn = <A, E>(
     return Effect.succeed(session.write((fence) => recordWait(fence, identity, { targets, until, batchId })))
   }
   return Effect.flatMap(
-    Effect.suspend(() => execution.perform(slot, start)),
+    Effect.onInterrupt(
+      Effect.suspend(() => execution.perform(slot, start)),
+      () => Effect.sync(() => session.turnstile.drop(slot))
+    ),
     () => session.during(Eager.flatMap(announce("onResume"), () => decode(answerOf(slot))), true)
   )
 }

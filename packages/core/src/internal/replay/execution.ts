@@ -51,7 +51,7 @@ export class Execution {
 
   /**
    * Sees an operation through: starts it if the journal does not have it, and ends when it is its result's turn.
-   * `start` must submit the write that records it.
+   * `start` must submit the write that records it. A caller that is interrupted must drop the slot from the turnstile.
    */
   perform<E, R>(slot: Slot, start: () => Effect.Effect<void, E, R>): Effect.Effect<void, E, R> {
     const { session } = this
@@ -62,7 +62,7 @@ export class Execution {
     }
     const take = (isStarted: boolean): Effect.Effect<void, E, R> =>
       Effect.flatMap(
-        session.turnstile.request(slot, isStarted),
+        session.turnstile.enter(slot, isStarted),
         (turn) => turn === "deliver" ? Effect.void : turn === "start" ? begin() : Effect.interrupt
       )
     return slot.needsStart && session.isClear ? begin() : take(false)

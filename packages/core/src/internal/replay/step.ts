@@ -23,8 +23,8 @@ export interface StepSpec {
   readonly timeout: number | undefined
   readonly undo?: ((value: unknown) => AnyEffect) | undefined
   readonly undoRetry?: RetryPlan | undefined
-  /** Runs a try and records it. */
-  readonly record: (execution: Execution, attempt: Try) => Effect.Effect<void, never, unknown>
+  /** Runs a try, submits its record, and calls `done`. */
+  readonly record: (execution: Execution, attempt: Try, done: () => void) => Effect.Effect<void, never, unknown>
 }
 
 /** One try of a step. */
@@ -41,11 +41,14 @@ interface Place {
 }
 
 /** The usual way: run the effect, then write its result in the next group commit. */
-export const recordAfter: StepSpec["record"] = ({ session }, { effect, toEntry }) =>
+export const recordAfter: StepSpec["record"] = ({ session }, { effect, toEntry }, done) =>
   Effect.flatMap(
     Effect.exit(effect),
     (exit) => {
-      const written = Eager.map(toEntry(exit), (entry) => session.write((fence) => recordStep(fence, entry)))
+      const written = Eager.map(toEntry(exit), (entry) => {
+        session.write((fence) => recordStep(fence, entry))
+        done()
+      })
       // What the step did has been done, so its record is made even if the run is being stopped.
       return Eager.isDone(written) ? written : Effect.uninterruptible(written)
     }
@@ -94,44 +97,46 @@ const backOff = (execution: Execution, key: string, name: string, until: number)
     make: Effect.succeed((fence, identity) => recordTimer(fence, identity, until))
   }, () => Effect.void)
 
-/** Runs one try and records it, or replays it. */
-const tryOnce = (branch: Branch, spec: StepSpec, place: Place, slot: Slot): Effect.Effect<AnyExit, never, unknown> => {
-  const { execution } = branch
-  const { session } = execution
-  const { name } = spec
-  const enter = (): void => {
-    session.busy++
-    branch.enclosure = {
-      label: "a step",
-      step: { name, key: `${session.run.keyScope ?? session.run.id}:${place.prefix}:${place.occurrence}:${name}` }
-    }
+/** A step that is in flight, with all that has to be put back when it ends. One finalizer costs less than three. */
+class Flight {
+  slot: Slot | undefined
+  private isExecuting = false
+
+  constructor(readonly branch: Branch, readonly spec: StepSpec, readonly place: Place) {}
+
+  /** Runs a try and submits its record. */
+  readonly execute = (): Effect.Effect<void, never, unknown> => {
+    const { branch, spec, place } = this
+    const { execution } = branch
+    const { run } = execution.session
+    const key = `${run.keyScope ?? run.id}:${place.prefix}:${place.occurrence}:${spec.name}`
+    this.isExecuting = true
+    execution.session.busy++
+    branch.enclosure = { label: "a step", step: { name: spec.name, key } }
+    return spec.record(execution, tryOf(execution, spec, place, this.slot!.key), this.executed)
   }
-  const leave = (): void => {
-    session.busy--
-    branch.enclosure = undefined
+
+  private readonly executed = (): void => {
+    if (!this.isExecuting) return
+    this.isExecuting = false
+    this.branch.execution.session.busy--
+    this.branch.enclosure = undefined
   }
-  const record = (): Effect.Effect<void, never, unknown> =>
-    spec.record(execution, tryOf(execution, spec, place, slot.key))
-  return Effect.flatMap(
-    execution.perform(slot, () => Eager.bracket(enter, record, leave)),
-    () => session.during(resultOf(execution, spec, slot.opening as StepEntry), true)
-  )
+
+  land(): void {
+    this.executed()
+    if (this.slot) this.branch.execution.session.turnstile.drop(this.slot)
+  }
 }
 
 /** Each try and each backoff is an operation of its own, so a retry policy keeps its place through a replay. */
-const tries = (
-  branch: Branch,
-  spec: StepSpec,
-  place: Place,
-  keys: Array<string> = [],
-  failures: Array<Failure> = []
-): AnyEffect => {
-  const { execution } = branch
-  const { journal } = execution.session
+const tries = (flight: Flight, keys: Array<string> = [], failures: Array<Failure> = []): AnyEffect => {
+  const { branch: { execution }, spec, place } = flight
+  const { session } = execution
+  const { journal } = session
   const number = failures.length + 1
-  const slot = journal.take(keyOf(place.prefix, place, number, spec.name))
-  const registered = spec.undo ? registerUndo(execution, spec, place, slot) : Effect.void
-  return Effect.flatMap(Eager.flatMap(registered, () => tryOnce(branch, spec, place, slot)), (exit) => {
+  const slot = flight.slot = journal.take(keyOf(place.prefix, place, number, spec.name))
+  const next = (exit: AnyExit): AnyEffect => {
     if (Exit.isSuccess(exit)) return exit
     const entry = slot.opening as Entry<StepEntry>
     const backoffKey = keyOf(`${place.prefix}-backoff`, place, number, spec.name)
@@ -144,11 +149,22 @@ const tries = (
       keys.push(backoffKey)
       return Effect.flatMap(
         backOff(execution, backoffKey, spec.name, entry.at + delay),
-        () => tries(branch, spec, place, keys, failures)
+        () => tries(flight, keys, failures)
       )
     })
-  })
+  }
+  const registered = spec.undo ? registerUndo(execution, spec, place, slot) : Effect.void
+  return Effect.flatMap(
+    Eager.flatMap(registered, () => execution.perform(slot, flight.execute)),
+    () => Eager.flatMap(session.during(resultOf(execution, spec, slot.opening as StepEntry), true), next)
+  )
 }
+
+const fly = (flight: Flight, names?: Set<string>): AnyEffect =>
+  Eager.bracket(() => names?.add(flight.spec.name), () => tries(flight), () => {
+    flight.land()
+    names?.delete(flight.spec.name)
+  })
 
 const plannedDelay = (
   execution: Execution,
@@ -179,11 +195,14 @@ const registerUndo = (
       )
       const spec = { ...step, effect, codecs: {}, retry: step.undoRetry, undo: undefined }
       const warning = `The undo of step ${show(step.name)} failed for good. What that step did must be undone by hand.`
-      return inRun("An undo", (branch) => tries(branch, spec, { ...place, prefix: "undo", undoes: slot.key })).pipe(
-        Effect.catchAllCause((cause) => execution.session.isOver ? Effect.interrupt : Effect.logError(warning, cause)),
-        Effect.provide(services),
-        Effect.asVoid
-      )
+      return inRun("An undo", (branch) => fly(new Flight(branch, spec, { ...place, prefix: "undo", undoes: slot.key })))
+        .pipe(
+          Effect.catchAllCause((cause) =>
+            execution.session.isOver ? Effect.interrupt : Effect.logError(warning, cause)
+          ),
+          Effect.provide(services),
+          Effect.asVoid
+        )
     })
   )
 
@@ -197,9 +216,5 @@ export const runStep = (branch: Branch, spec: StepSpec): AnyEffect => {
     )
   }
   const occurrence = execution.session.journal.occurrence(`step:${name}`)
-  return Eager.bracket(
-    () => execution.steps.add(name),
-    () => tries(branch, spec, { prefix: "step", occurrence }),
-    () => execution.steps.delete(name)
-  )
+  return fly(new Flight(branch, spec, { prefix: "step", occurrence }), execution.steps)
 }

@@ -22,7 +22,7 @@ class Rollback {
  * Runs a step inside a transaction of the application, and writes its entry in that same transaction. The fence is
  * checked there too, so an executor that has lost the run commits neither.
  */
-export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry }) =>
+export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry }, done) =>
   Effect.gen(function*() {
     const { session, engine } = execution
     const { host } = engine.storage
@@ -65,4 +65,4 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry })
     if (error !== LOST) yield* Effect.logWarning(why)
     session.host.lost(session, (fence) => cutOff(fence, why))
     return yield* Effect.interrupt
-  })
+  }).pipe(Effect.map(done))

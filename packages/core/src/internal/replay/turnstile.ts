@@ -41,6 +41,11 @@ export class Turnstile {
 
   /** `isStarted` says that the caller has started it, though the journal may not show that yet. */
   request(slot: Slot, isStarted: boolean): Effect.Effect<Turn> {
+    return Effect.onInterrupt(this.enter(slot, isStarted), () => Effect.sync(() => this.drop(slot)))
+  }
+
+  /** As `request`, for a caller that has a finalizer anyway. It must `drop` the slot if it is interrupted. */
+  enter(slot: Slot, isStarted: boolean): Effect.Effect<Turn> {
     return Effect.async<Turn>((resume) => {
       if (this.isClosed) return resume(turns.closed)
       this.fibers.set(slot, resume)
@@ -48,7 +53,6 @@ export class Turnstile {
       else if (slot.needsStart && !isStarted) this.starting.add(slot)
       else this.pending.add(slot)
       this.nudge()
-      return Effect.sync(() => this.drop(slot))
     })
   }
 
@@ -87,7 +91,8 @@ export class Turnstile {
     resume(turns[turn])
   }
 
-  private drop(slot: Slot): void {
+  /** Nobody waits for this operation any more. */
+  drop(slot: Slot): void {
     if (!this.fibers.delete(slot)) return
     if (this.pending.delete(slot)) this.onDropped(slot)
     else if (!this.starting.delete(slot)) this.ready.splice(this.ready.lastIndexOf(slot), 1)

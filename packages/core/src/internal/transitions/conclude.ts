@@ -3,7 +3,7 @@ import type { AttemptEntry } from "../state/entry.ts"
 import type { Ending, RunState } from "../state/run.ts"
 import { keepOutcome, own } from "./belongings.ts"
 import { finish } from "./end.ts"
-import { type Fence, fenced } from "./fence.ts"
+import { type Fence, fenced, NOTHING } from "./fence.ts"
 import { requeue, scheduleFor } from "./queueing.ts"
 import type { Write } from "./record.ts"
 import type { Needs } from "./transition.ts"
@@ -22,7 +22,7 @@ export type Conclusion =
 
 /** A child that is waited for nearly always wakes its parent, so both are read at once. */
 const likelyWaiters = ({ id, awaited, parentId }: RunState): Needs =>
-  awaited ? { waitersOf: [id], runs: parentId === undefined ? undefined : [parentId] } : {}
+  awaited ? { waitersOf: [id], runs: parentId === undefined ? undefined : [parentId] } : NOTHING
 
 const retry = (workspace: Workspace, run: RunDraft, { failure, at }: Conclusion & { type: "retry" }): void => {
   own(run, failure.outcome.value)
@@ -47,6 +47,6 @@ export const conclude = (fence: Fence, claimed: RunState, conclusion: Conclusion
 
 /** Records how a run will end before its first undo, so that no replay can turn a half-undone run into a success. */
 export const decide = (fence: Fence, { status, outcome }: Ending): Write =>
-  fenced(fence, {}, (workspace, run) => {
+  fenced(fence, NOTHING, (workspace, run) => {
     if (!run.outcome) run.ending ??= { status, outcome: keepOutcome(workspace, run, outcome) }
   })

@@ -34,9 +34,11 @@ export interface Fence {
 export const LOST = Symbol("lost")
 export type Lost = typeof LOST
 
+export const NOTHING: Needs = {}
+
 const withNotes = (needs: Needs, { runId, notes }: Fence): Needs => {
   const runs = needs.runs ? [runId, ...needs.runs] : [runId]
-  if (!notes) return Object.assign({}, needs, { runs })
+  if (!notes) return needs === NOTHING ? { runs } : { ...needs, runs }
   const owners = [...notes.metadata.keys()]
   const records: Array<RecordKey> = [...needs.records ?? [], ...owners.map((id) => recordKey("metadata", id))]
   return { ...needs, runs: [...runs, ...owners], records, waitpoints: notes.abandoned.flatMap(waitpointIds) }

@@ -3,7 +3,7 @@ import { RunCrashed } from "../../Errors.ts"
 import { engineFailure } from "../state/outcome.ts"
 import { recordKey, type RecordOf } from "../state/records.ts"
 import { finish } from "./end.ts"
-import { type Fence, fenced, type Lost } from "./fence.ts"
+import { type Fence, fenced, type Lost, NOTHING } from "./fence.ts"
 import { requeue } from "./queueing.ts"
 import { Transition } from "./transition.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
@@ -38,7 +38,7 @@ const recoverRun = (workspace: Workspace, id: string): void =>
 
 /** Hands back a run whose work was cut off. That counts as a crash, so that work which always is comes to an end. */
 export const cutOff = (fence: Fence, why: string): Transition<void | Lost> =>
-  fenced(fence, {}, (workspace, run) => crash(workspace, run, why))
+  fenced(fence, NOTHING, (workspace, run) => crash(workspace, run, why))
 
 const takeBack = (executorId: string, recover: typeof recoverRun): Transition<void> =>
   new Transition({ heldBy: [executorId] }, (workspace) => {

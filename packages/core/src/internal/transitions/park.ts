@@ -1,7 +1,7 @@
 /** How an executor lets go of a run that has not ended. */
 import type { CallIdentity } from "../state/entry.ts"
 import { isParked, PARKED } from "../state/run.ts"
-import { type Fence, fenced, type Lost } from "./fence.ts"
+import { type Fence, fenced, type Lost, NOTHING } from "./fence.ts"
 import { enqueue, requeue, setStatus } from "./queueing.ts"
 import { addCall, type Write } from "./record.ts"
 import { Transition } from "./transition.ts"
@@ -19,7 +19,7 @@ export interface Parking {
  * result either comes first and stops the park, or comes second and wakes the run.
  */
 export const park = (fence: Fence, { seen, sleeps, holdSlot }: Parking): Transition<boolean | Lost> =>
-  fenced(fence, {}, (workspace, run) => {
+  fenced(fence, NOTHING, (workspace, run) => {
     if (run.cleanup && !fence.isCleanup) return false
     for (const { identity, until } of sleeps) addCall(workspace, run, identity, { until })
     if ((run.wakeSeq ?? 0) > seen) return false
@@ -38,4 +38,4 @@ export const wake = (runId: string, epoch: number): Transition<void> =>
   })
 
 /** Gives a run back for another executor to go on with. It costs no attempt, and is not a crash. */
-export const handBack = (fence: Fence): Write => fenced(fence, {}, (_, run) => requeue(run))
+export const handBack = (fence: Fence): Write => fenced(fence, NOTHING, (_, run) => requeue(run))

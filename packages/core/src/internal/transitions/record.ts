@@ -2,7 +2,7 @@
 import { type CallEntry, type CallIdentity, isWait, type StepEntry } from "../state/entry.ts"
 import { isLive } from "../state/run.ts"
 import { own } from "./belongings.ts"
-import { type Fence, fenced, type Lost } from "./fence.ts"
+import { type Fence, fenced, type Lost, NOTHING } from "./fence.ts"
 import { type Idempotency, timerEnd } from "./idempotency.ts"
 import { admitToken, type NewToken, tokenNamedBy } from "./tokens.ts"
 import { type Needs, Transition } from "./transition.ts"
@@ -41,7 +41,7 @@ const call = (
 const nothingMore = (): Needs => ({})
 
 export const recordStep = (fence: Fence, entry: StepEntry): Write =>
-  fenced(fence, {}, (workspace, run) => {
+  fenced(fence, NOTHING, (workspace, run) => {
     progress(run)
     own(run, entry.outcome.value)
     workspace.append(run, entry)
@@ -80,4 +80,4 @@ export const recordTimer = (fence: Fence, identity: CallIdentity, until: number,
 export const recordWait = (fence: Fence, identity: CallIdentity, details: CallDetails): Write =>
   call(fence, identity, targetNeeds(details.targets ?? []), nothingMore, () => details)
 
-export const recordNotes = (fence: Fence): Write => fenced(fence, {}, () => undefined)
+export const recordNotes = (fence: Fence): Write => fenced(fence, NOTHING, () => undefined)

@@ -38,8 +38,8 @@ export const bracket = <A, E, R>(
 ): Effect.Effect<A, E, R> =>
   Effect.uninterruptibleMask((restore) => {
     enter()
-    return Effect.flatMap(Effect.exit(restore(Effect.suspend(effect))), (exit) => {
-      leave()
-      return exit
+    return Effect.matchCauseEffect(restore(Effect.suspend(effect)), {
+      onSuccess: (value) => (leave(), Effect.succeed(value)),
+      onFailure: (cause) => (leave(), Effect.failCause(cause))
     })
   })
