@@ -12,7 +12,9 @@ import { openPool } from "./pool.ts"
 import { faultOf, passwordsIn } from "./url.ts"
 
 const readSettings = (options: ClientOptions): Storage.Operation<Settings> => {
-  const { idleInTransactionTimeout = 10_000, pollInterval = 1000, queryTimeout = 15_000, schema = "perdure" } = options
+  const { idleInTransactionTimeout = 10_000, queryTimeout = 15_000, schema = "perdure" } = options
+  // With notifications the poll is only a backstop, and once a second it takes over 1% of a core.
+  const { pollInterval = options.listen === false ? 1000 : 2000 } = options
   // The server would cut a longer name short without a word, and two storages might then share their tables.
   if (schema === "" || Buffer.byteLength(schema) > 63 || /^pg_|[\0\p{Surrogate}]/u.test(schema)) {
     return refusal(
