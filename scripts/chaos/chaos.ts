@@ -109,7 +109,7 @@ export const runChaos = (options: Options): Effect.Effect<Evidence, unknown> =>
       runs: [...runs],
       postings: yield* Effect.provide(postings, sqlAt(place)),
       lines: ledger.read(),
-      deaths: fleet.dead().map(({ output }) => output()),
+      deaths: yield* Effect.forEach(fleet.dead(), ({ exited, output }) => Effect.map(exited, (how) => `${output()}(${how})`)),
       logs: fleet.all.map(({ output }) => output()).join(""),
       password: server && new URL(server.url).password
     }

@@ -18,7 +18,7 @@ export interface Evidence {
   readonly postings: ReadonlyArray<Posting>
   /** The runs as the engine reports them at the end. All the rest is known without asking it. */
   readonly runs: ReadonlyArray<Runs.Run>
-  /** The output of each worker that died by itself. */
+  /** The output of each worker that died by itself, with its exit code or signal. */
   readonly deaths: ReadonlyArray<string>
   readonly logs: string
   readonly password: string | undefined

@@ -25,7 +25,7 @@ export interface ClientOptions {
    * `false` behind a pooler in transaction mode, where only the poll works.
    */
   readonly listen?: boolean | undefined
-  /** How often to look for writes that no notification told of. The default is 1 second. */
+  /** How often to look for writes that no notification told of. The default is 2 seconds, or 1 without `listen`. */
   readonly pollInterval?: DurationInput | undefined
   /** How long to wait for a connection, or for the answer to a statement. The default is 15 seconds. */
   readonly queryTimeout?: DurationInput | undefined
