@@ -113,7 +113,6 @@ export class Committer {
       yield* this.complain(error)
       pause ??= yield* Schedule.driver(backoff)
       yield* Effect.ignore(pause.next(error))
-      this.giveUpOnOverdue(error)
     }
   })
 
