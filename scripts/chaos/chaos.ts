@@ -109,7 +109,10 @@ export const runChaos = (options: Options): Effect.Effect<Evidence, unknown> =>
       runs: [...runs],
       postings: yield* Effect.provide(postings, sqlAt(place)),
       lines: ledger.read(),
-      deaths: yield* Effect.forEach(fleet.dead(), ({ exited, output }) => Effect.map(exited, (how) => `${output()}(${how})`)),
+      deaths: yield* Effect.forEach(
+        fleet.dead(),
+        ({ exited, output }) => Effect.map(exited, (how) => `${output()}(${how})`)
+      ),
       logs: fleet.all.map(({ output }) => output()).join(""),
       password: server && new URL(server.url).password
     }

@@ -11,8 +11,9 @@ import { type Growth, growthTable, ratioTable, type Result, speedTable } from ".
 import type { StoreName } from "./store.ts"
 import { median, sizes, type Workload } from "./workloads.ts"
 
-const usage = `npm run bench -- [--only NAME,...] [--rounds 3] [--chart FILE.svg]
+const usage = `npm run bench -- [--only NAME,...] [--all] [--rounds 3] [--chart FILE.svg]
 
+--all includes the measurements of other engines that take minutes each, and that no target needs
 --only takes "speed" or "growth", or any of: ${
   [...Object.keys(sizes), ...Object.keys(scenarios).map((s) => `growth:${s}`)].join(", ")
 }`
@@ -22,6 +23,7 @@ const { values } = parseArgs({
     only: { type: "string" },
     rounds: { type: "string", default: "3" },
     chart: { type: "string" },
+    all: { type: "boolean" },
     help: { type: "boolean" }
   }
 })
@@ -50,8 +52,8 @@ const measureSpeed = (): Array<Result> => {
   const samples = entrants.map(() => new Map<Workload, Array<number>>())
   for (let round = 0; round < rounds; round++) {
     for (const workload of workloads) {
-      entrants.forEach(({ adapter, store, workloads }, index) => {
-        if (!workloads.includes(workload)) return
+      entrants.forEach(({ adapter, store, workloads, slow = [] }, index) => {
+        if (!workloads.includes(workload) && !(values.all && slow.includes(workload))) return
         samples[index]!.set(workload, [
           ...samples[index]!.get(workload) ?? [],
           measure(adapter, store, workload).value!

@@ -12,11 +12,12 @@ export interface Entrant {
   readonly adapter: string
   readonly store: StoreName
   readonly workloads: ReadonlyArray<Workload>
+  /** Workloads that it takes minutes over, and that no target needs. */
+  readonly slow?: ReadonlyArray<Workload>
 }
 
 const all: ReadonlyArray<Workload> = ["drain", "steps", "fanout", "latency"]
 const ofQueues: ReadonlyArray<Workload> = ["drain", "latency"]
-const withoutChildren: ReadonlyArray<Workload> = ["drain", "steps", "latency"]
 
 export const entrants: ReadonlyArray<Entrant> = [
   { name: "Perdure", adapter: "perdure", store: "sqlite", workloads: all },
@@ -25,8 +26,14 @@ export const entrants: ReadonlyArray<Entrant> = [
   { name: "graphile-worker", adapter: "graphile", store: "pg", workloads: ofQueues },
   { name: "pg-boss", adapter: "pg-boss", store: "pg", workloads: ofQueues },
   { name: "DBOS", adapter: "dbos", store: "pg", workloads: all },
-  { name: "OpenWorkflow", adapter: "openworkflow", store: "pg", workloads: withoutChildren },
-  { name: "@effect/workflow", adapter: "effect-workflow", store: "sqlite", workloads: withoutChildren }
+  { name: "OpenWorkflow", adapter: "openworkflow", store: "pg", workloads: ["steps"], slow: ["drain", "latency"] },
+  {
+    name: "@effect/workflow",
+    adapter: "effect-workflow",
+    store: "sqlite",
+    workloads: ["latency"],
+    slow: ["drain", "steps"]
+  }
 ]
 
 /** What Perdure's figure should be, as a multiple of a peer's: at least this, or for latency at most. */
