@@ -4,6 +4,7 @@
  */
 import * as Effect from "effect/Effect"
 import type { Operation, Transaction } from "../../Storage.ts"
+import type { StorageError } from "../../StorageError.ts"
 import { absorb } from "../commit/load.ts"
 import type { Lane } from "../state/lane.ts"
 import { GLOBAL_LIMIT, type KeyOf, type Kind, recordIn, recordKey, type RecordOf } from "../state/records.ts"
@@ -62,90 +63,91 @@ export class Claimer {
     })
   }
 
-  private claimFrom(
+  private readonly claimFrom = Effect.fnUntraced(function*(
+    this: Claimer,
     transaction: Transaction,
     workspace: Workspace,
     ready: ReadonlyArray<ReadyLane>,
     limits: Limits,
     room: number
-  ): Operation<Claim> {
-    return Effect.gen(this, function*() {
-      const { claimant, rota } = this
-      const unpaused = ready.filter(({ queue }) => !limits.queues.get(queue)?.paused)
-      yield* readRates(transaction, workspace, limits, "queue", unpaused.map(({ queue }) => ({ queue, key: "" })))
-      const lanes = unpaused.filter((lane) => limits.roomForLane(lane) > 0)
-      const rounds = rota.inOrder(yield* nextRounds(transaction, lanes, rota.cursorOf, room + SPARE_KEYS))
-      yield* readRates(transaction, workspace, limits, "key", rounds.flatMap(({ turns }) => turns))
+  ): Effect.fn.Return<Claim, StorageError> {
+    const { claimant, rota } = this
+    const unpaused = ready.filter(({ queue }) => !limits.queues.get(queue)?.paused)
+    yield* readRates(transaction, workspace, limits, "queue", unpaused.map(({ queue }) => ({ queue, key: "" })))
+    const lanes = unpaused.filter((lane) => limits.roomForLane(lane) > 0)
+    const rounds = rota.inOrder(yield* nextRounds(transaction, lanes, rota.cursorOf, room + SPARE_KEYS))
+    yield* readRates(transaction, workspace, limits, "key", rounds.flatMap(({ turns }) => turns))
 
-      const hasRoom = ({ key, lanes }: Turn): boolean => lanes.some((lane) => limits.roomFor(lane, key) > 0)
-      const open = new Map(rounds.map((round) => [round, round.turns.filter(hasRoom)]))
-      const shares = divide([...open.values()].filter((turns) => turns.length > 0), limits)
-      const queries = headsOf(shares, limits)
-      const heads = (queries.length > 0 ? yield* transaction.heads(queries) : []) as ReadonlyArray<RunState>
-      const { runs, exhausted, wasObstructed } = fill(workspace, shares, heads, limits, (run) => {
-        const terms = { limited: limits.applies(run.queue), holdsSlot: limits.queues.get(run.queue)?.holdSlot }
-        return start(workspace, run.id, claimant.id, claimant.routingOf(run), terms)
-      })
-
-      // A head that another transaction has locked is passed over, and no hint will say when it is free again.
-      const found = new Set(heads.map(({ lane, key }) => `${lane}\t${key}`))
-      const wasLocked = queries.some(({ lane, key }) => !found.has(`${lane}\t${key}`))
-      const reopensAt = Math.min(limits.reopensAt, wasLocked ? workspace.now + LOCKED_RETRY : Infinity)
-      const stalled = [...limits.stalled.values()]
-      const isUntried = (turn: Turn): boolean => !exhausted.has(turn)
-      const isBlocked = (round: Round): boolean => !open.get(round)!.some(isUntried)
-      if (wasLocked && runs.length === 0) {
-        rota.moveOn(rounds, shares.map(({ turn }) => turn), isBlocked)
-        return { runs, mayBeMore: wasObstructed, reopensAt, stalled }
-      }
-      const hasUnseenKeys = rota.moveOn(rounds, runs, isBlocked)
-      const hasUntried = runs.length > 0 && [...open.values()].flat().some((turn) => isUntried(turn) && hasRoom(turn))
-      // With the executor full, whether a limit has room cannot be told, so the next claim has to look.
-      const mayBeMore = runs.length === room || wasObstructed || hasUnseenKeys || hasUntried
-      return { runs, mayBeMore, reopensAt, stalled }
+    const hasRoom = ({ key, lanes }: Turn): boolean => lanes.some((lane) => limits.roomFor(lane, key) > 0)
+    const open = new Map(rounds.map((round) => [round, round.turns.filter(hasRoom)]))
+    const shares = divide([...open.values()].filter((turns) => turns.length > 0), limits)
+    const queries = headsOf(shares, limits)
+    const heads = (queries.length > 0 ? yield* transaction.heads(queries) : []) as ReadonlyArray<RunState>
+    const { runs, exhausted, wasObstructed } = fill(workspace, shares, heads, limits, (run) => {
+      const terms = { limited: limits.applies(run.queue), holdsSlot: limits.queues.get(run.queue)?.holdSlot }
+      return start(workspace, run.id, claimant.id, claimant.routingOf(run), terms)
     })
-  }
+
+    // A head that another transaction has locked is passed over, and no hint will say when it is free again.
+    const found = new Set(heads.map(({ lane, key }) => `${lane}\t${key}`))
+    const wasLocked = queries.some(({ lane, key }) => !found.has(`${lane}\t${key}`))
+    const reopensAt = Math.min(limits.reopensAt, wasLocked ? workspace.now + LOCKED_RETRY : Infinity)
+    const stalled = [...limits.stalled.values()]
+    const isUntried = (turn: Turn): boolean => !exhausted.has(turn)
+    const isBlocked = (round: Round): boolean => !open.get(round)!.some(isUntried)
+    if (wasLocked && runs.length === 0) {
+      rota.moveOn(rounds, shares.map(({ turn }) => turn), isBlocked)
+      return { runs, mayBeMore: wasObstructed, reopensAt, stalled }
+    }
+    const hasUnseenKeys = rota.moveOn(rounds, runs, isBlocked)
+    const hasUntried = runs.length > 0 && [...open.values()].flat().some((turn) => isUntried(turn) && hasRoom(turn))
+    // With the executor full, whether a limit has room cannot be told, so the next claim has to look.
+    const mayBeMore = runs.length === room || wasObstructed || hasUnseenKeys || hasUntried
+    return { runs, mayBeMore, reopensAt, stalled }
+  })
 
   /** Limited queues are claimed from by one transaction at a time, which is what makes their limits exact. */
-  private readLimits(
+  private readonly readLimits = Effect.fnUntraced(function*(
+    this: Claimer,
     transaction: Transaction,
     workspace: Workspace,
     lanes: ReadonlyArray<ReadyLane>,
     room: number,
     suspectRoom: number
-  ): Operation<Limits> {
-    return Effect.gen(this, function*() {
-      const keys = [...new Set(lanes.map(({ queue }) => queue))].map((queue) => recordKey("queue", queue))
-      const { records } = yield* transaction.get({ records: [GLOBAL_LIMIT, ...keys] })
-      const current = <K extends Kind>(key: KeyOf<K>): RecordOf<K> | undefined =>
-        workspace.records.has(nameOf(key)) ? workspace.record(key) : recordIn(records, key)
-      const queues = keys.flatMap((key) => current(key) ?? [])
-      const global = current(GLOBAL_LIMIT)
-      const limits = new Limits(workspace, new Map(queues.map((q) => [q.name, q])), global, room, suspectRoom)
-      const limited = [...global ? [GLOBAL_LIMIT] : [], ...queues.filter((queue) => hasLimit(queue) && !queue.paused)]
-      if (limited.length === 0) return limits
-      yield* transaction.exclude(limited.map(nameOf).sort())
-      limits.count(yield* transaction.slots())
-      // Starts count toward rate limits from when they happen, and the wait for the lock may have been long.
-      workspace.now = this.claimant.now()
-      return limits
-    })
-  }
+  ): Effect.fn.Return<Limits, StorageError> {
+    const keys = [...new Set(lanes.map(({ queue }) => queue))].map((queue) => recordKey("queue", queue))
+    const { records } = yield* transaction.get({ records: [GLOBAL_LIMIT, ...keys] })
+    const current = <K extends Kind>(key: KeyOf<K>): RecordOf<K> | undefined =>
+      workspace.records.has(nameOf(key)) ? workspace.record(key) : recordIn(records, key)
+    const queues = keys.flatMap((key) => current(key) ?? [])
+    const global = current(GLOBAL_LIMIT)
+    const limits = new Limits(workspace, new Map(queues.map((q) => [q.name, q])), global, room, suspectRoom)
+    const limited = [...global ? [GLOBAL_LIMIT] : [], ...queues.filter((queue) => hasLimit(queue) && !queue.paused)]
+    if (limited.length === 0) return limits
+    yield* transaction.exclude(limited.map(nameOf).sort())
+    limits.count(yield* transaction.slots())
+    // Starts count toward rate limits from when they happen, and the wait for the lock may have been long.
+    workspace.now = this.claimant.now()
+    return limits
+  })
 
-  private routeAll(transaction: Transaction, workspace: Workspace, lanes: ReadonlyArray<ReadyLane>): Operation<Claim> {
-    return Effect.gen(this, function*() {
-      const turns = (yield* nextRounds(transaction, lanes, () => undefined, SPARE_KEYS)).flatMap((round) => round.turns)
-      const queries = turns.flatMap(({ key, lanes }) =>
-        lanes.map(({ name }) => ({ lane: name, key, limit: ROUTED_AT_ONCE }))
-      )
-      const heads = (yield* transaction.heads(queries)) as ReadonlyArray<RunState>
-      for (const head of heads) workspace.runs.load(head.id, head)
-      for (const { id } of [...heads, ...lanes.flatMap(({ fresh }) => [...fresh.values()].flat())]) {
-        route(workspace, id, this.claimant.routingOf)
-      }
-      return { ...NO_CLAIM, mayBeMore: true }
-    })
-  }
+  private readonly routeAll = Effect.fnUntraced(function*(
+    this: Claimer,
+    transaction: Transaction,
+    workspace: Workspace,
+    lanes: ReadonlyArray<ReadyLane>
+  ): Effect.fn.Return<Claim, StorageError> {
+    const turns = (yield* nextRounds(transaction, lanes, () => undefined, SPARE_KEYS)).flatMap((round) => round.turns)
+    const queries = turns.flatMap(({ key, lanes }) =>
+      lanes.map(({ name }) => ({ lane: name, key, limit: ROUTED_AT_ONCE }))
+    )
+    const heads = (yield* transaction.heads(queries)) as ReadonlyArray<RunState>
+    for (const head of heads) workspace.runs.load(head.id, head)
+    for (const { id } of [...heads, ...lanes.flatMap(({ fresh }) => [...fresh.values()].flat())]) {
+      route(workspace, id, this.claimant.routingOf)
+    }
+    return { ...NO_CLAIM, mayBeMore: true }
+  })
 }
 
 /** Locks the windows of the rate limits of one kind that these turns count toward. */

@@ -1,6 +1,7 @@
 /** Fairness: an executor goes round the queues that have work, and within each round the keys that have work. */
 import * as Effect from "effect/Effect"
 import type { Operation, Reader } from "../../Storage.ts"
+import type { StorageError } from "../../StorageError.ts"
 import type { Lane } from "../state/lane.ts"
 import type { RunState } from "../state/run.ts"
 import { compare } from "../util/text.ts"
@@ -38,23 +39,22 @@ export const rotate = <A>(items: Iterable<A>, nameOf: (item: A) => string, curso
 }
 
 /** The first `limit` keys of each lane, from after `cursor` and wrapping around. */
-const storedKeys = (
+const storedKeys = Effect.fnUntraced(function*(
   reader: Reader,
   lanes: ReadonlyArray<ReadyLane>,
   cursorOf: (lane: ReadyLane) => string | undefined,
   limit: number
-): Operation<Map<ReadyLane, ReadonlyArray<string>>> =>
-  Effect.gen(function*() {
-    const keys = new Map<ReadyLane, ReadonlyArray<string>>()
-    if (lanes.length === 0) return keys
-    const onward = yield* reader.keys(lanes.map((lane) => ({ lane: lane.name, after: cursorOf(lane), limit })))
-    lanes.forEach((lane, index) => keys.set(lane, onward[index]!))
-    const short = lanes.filter((lane) => cursorOf(lane) !== undefined && keys.get(lane)!.length < limit)
-    if (short.length === 0) return keys
-    const fromStart = yield* reader.keys(short.map(({ name }) => ({ lane: name, limit })))
-    short.forEach((lane, index) => keys.set(lane, [...keys.get(lane)!, ...fromStart[index]!]))
-    return keys
-  })
+): Effect.fn.Return<Map<ReadyLane, ReadonlyArray<string>>, StorageError> {
+  const keys = new Map<ReadyLane, ReadonlyArray<string>>()
+  if (lanes.length === 0) return keys
+  const onward = yield* reader.keys(lanes.map((lane) => ({ lane: lane.name, after: cursorOf(lane), limit })))
+  lanes.forEach((lane, index) => keys.set(lane, onward[index]!))
+  const short = lanes.filter((lane) => cursorOf(lane) !== undefined && keys.get(lane)!.length < limit)
+  if (short.length === 0) return keys
+  const fromStart = yield* reader.keys(short.map(({ name }) => ({ lane: name, limit })))
+  short.forEach((lane, index) => keys.set(lane, [...keys.get(lane)!, ...fromStart[index]!]))
+  return keys
+})
 
 /** Up to `limit` turns for each queue. It reads no more keys than that, however many there are. */
 export const nextRounds = (

@@ -36,12 +36,12 @@ export const cursorOf = (kind: IdKind, { cursor }: PageOptions): string | undefi
  * Reads until it has a page of items that are shown with one of `statuses`. The query's limit is one more than the
  * page's, which tells whether another page follows.
  */
-export const pageOf = <Q extends StoragePage, A extends { readonly id: string; readonly status: string }>(
-  query: Q,
-  read: (query: Q) => Operation<ReadonlyArray<A>>,
-  statuses: ReadonlyArray<string> | undefined
-): Operation<Page<A>> =>
-  Effect.gen(function*() {
+export const pageOf = Effect.fnUntraced(
+  function*<Q extends StoragePage, A extends { readonly id: string; readonly status: string }>(
+    query: Q,
+    read: (query: Q) => Operation<ReadonlyArray<A>>,
+    statuses: ReadonlyArray<string> | undefined
+  ): Effect.fn.Return<Page<A>, StorageError> {
     const found: Array<A> = []
     let isLast = Object.values(query).some((list) => Array.isArray(list) && list.length === 0)
     for (let { before } = query; !isLast && found.length < query.limit;) {
@@ -52,7 +52,8 @@ export const pageOf = <Q extends StoragePage, A extends { readonly id: string; r
     }
     const items = found.slice(0, query.limit - 1)
     return { items, nextCursor: found.length > items.length ? items.at(-1)!.id : undefined }
-  })
+  }
+)
 
 export const streamOf = <A, E, R>(
   page: (options: PageOptions) => Effect.Effect<Page<A>, E, R>
@@ -101,23 +102,22 @@ const queryOf = (engine: Engine, filter: Filter, page: PageOptions): RunQuery =>
 }
 
 /** QUEUED and PENDING_VERSION are stored alike. Asking for just one of them narrows the tasks, by way of the lanes. */
-const narrow = (
+const narrow = Effect.fnUntraced(function*(
   engine: Engine,
   query: RunQuery,
   statuses: ReadonlyArray<Status>
-): Effect.Effect<RunQuery, StorageError> =>
-  Effect.gen(function*() {
-    if (statuses.includes("QUEUED") === statuses.includes("PENDING_VERSION")) return query
-    const lanes = (yield* engine.reader.lanes()).map(({ lane }) => parseLane(lane))
-    const isServed = yield* servedAmong(engine, lanes)
-    const wanted = lanes.filter((lane) => isServed(lane) === statuses.includes("QUEUED")).map(({ task }) => task)
-    if (wanted.length === 0) return { ...query, statuses: query.statuses!.filter((status) => status !== "QUEUED") }
-    if (statuses.length > 1 || wanted.length === lanes.length) return query
-    return { ...query, tasks: Arr.dedupe(wanted).filter((task) => query.tasks?.includes(task) ?? true) }
-  })
+): Effect.fn.Return<RunQuery, StorageError> {
+  if (statuses.includes("QUEUED") === statuses.includes("PENDING_VERSION")) return query
+  const lanes = (yield* engine.reader.lanes()).map(({ lane }) => parseLane(lane))
+  const isServed = yield* servedAmong(engine, lanes)
+  const wanted = lanes.filter((lane) => isServed(lane) === statuses.includes("QUEUED")).map(({ task }) => task)
+  if (wanted.length === 0) return { ...query, statuses: query.statuses!.filter((status) => status !== "QUEUED") }
+  if (statuses.length > 1 || wanted.length === lanes.length) return query
+  return { ...query, tasks: Arr.dedupe(wanted).filter((task) => query.tasks?.includes(task) ?? true) }
+})
 
-export const pageOfRuns = (engine: Engine, filter: Filter, page: PageOptions): Effect.Effect<Page<Run>, ListError> =>
-  Effect.gen(function*() {
+export const pageOfRuns = Effect.fnUntraced(
+  function*(engine: Engine, filter: Filter, page: PageOptions): Effect.fn.Return<Page<Run>, ListError> {
     let query = yield* checked(() => queryOf(engine, filter, page))
     const statuses = statusesOf(filter)
     if (statuses) query = yield* narrow(engine, query, statuses)
@@ -131,4 +131,5 @@ export const pageOfRuns = (engine: Engine, filter: Filter, page: PageOptions): E
         (rows) => viewsOf(engine, rows as ReadonlyArray<RunState>, { whole: false })
       )
     return yield* pageOf(query, read, statuses)
-  })
+  }
+)

@@ -126,41 +126,40 @@ const batchTooLarge = (size: number, limit: number, unit: string, cure: string):
   new TooLarge({ size, limit, message: `A batch holds at most ${limit} ${unit}, and this one has ${size}. ${cure}` })
 
 /** Either every item is good, or none is triggered. */
-export const prepare = (
+export const prepare = Effect.fnUntraced(function*(
   engine: Engine,
   items: ReadonlyArray<Item>,
   isBatch: boolean,
   caller: Caller
-): Effect.Effect<Array<NewRun>, TriggerError> =>
-  Effect.gen(function*() {
-    const { maxBatchSize } = engine.settings
-    if (items.length > maxBatchSize) {
-      return yield* batchTooLarge(
-        items.length,
-        maxBatchSize,
-        "items",
-        "Use Batch.triggerStream, or raise maxBatchSize."
-      )
+): Effect.fn.Return<Array<NewRun>, TriggerError> {
+  const { maxBatchSize } = engine.settings
+  if (items.length > maxBatchSize) {
+    return yield* batchTooLarge(
+      items.length,
+      maxBatchSize,
+      "items",
+      "Use Batch.triggerStream, or raise maxBatchSize."
+    )
+  }
+  const resolved = new Map<Definition, Definition>()
+  const runs: Array<NewRun> = []
+  let size = 0
+  for (const { definition: given, payload, options } of items) {
+    let definition = resolved.get(given)
+    if (!given) return yield* invalidOption("an item", "made by task.item(payload)", items[runs.length])
+    if (!definition) {
+      engine.tasks.add(given)
+      resolved.set(given, definition = given.declaration ? given : yield* lookUp(engine, given))
     }
-    const resolved = new Map<Definition, Definition>()
-    const runs: Array<NewRun> = []
-    let size = 0
-    for (const { definition: given, payload, options } of items) {
-      let definition = resolved.get(given)
-      if (!given) return yield* invalidOption("an item", "made by task.item(payload)", items[runs.length])
-      if (!definition) {
-        engine.tasks.add(given)
-        resolved.set(given, definition = given.declaration ? given : yield* lookUp(engine, given))
-      }
-      const text = yield* payloadText(engine, definition, payload, isBatch ? ` at index ${runs.length}` : "")
-      size += text.length
-      if (size > MAX_BATCH_BYTES) return yield* batchTooLarge(size, MAX_BATCH_BYTES, "bytes", "Split it.")
-      const createdAt = engine.now()
-      const run = { id: makeId("run", createdAt), createdAt, settings: settingsOf(definition, text, caller.span) }
-      runs.push(options ? yield* applyOptions(engine, run, options, caller.runId) : run)
-    }
-    return runs
-  })
+    const text = yield* payloadText(engine, definition, payload, isBatch ? ` at index ${runs.length}` : "")
+    size += text.length
+    if (size > MAX_BATCH_BYTES) return yield* batchTooLarge(size, MAX_BATCH_BYTES, "bytes", "Split it.")
+    const createdAt = engine.now()
+    const run = { id: makeId("run", createdAt), createdAt, settings: settingsOf(definition, text, caller.span) }
+    runs.push(options ? yield* applyOptions(engine, run, options, caller.runId) : run)
+  }
+  return runs
+})
 
 /** Moves the payloads that belong in the store of large values there. */
 export const offload = (

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type { Attempt, Run, RunDetails, Status } from "../../Run.ts"
 import type { Operation } from "../../Storage.ts"
+import type { StorageError } from "../../StorageError.ts"
 import type { AttemptEntry, Entry } from "../state/entry.ts"
 import type { MetadataValue } from "../state/metadata.ts"
 import { isInline, type Outcome } from "../state/outcome.ts"
@@ -30,8 +31,13 @@ export const shown = (engine: Engine, outcome: Outcome, codecs: Codecs, subject:
     Effect.catchTag("InvalidValue", Effect.succeed)
   )
 
-const attemptsOf = (engine: Engine, run: RunState, codecs: Codecs, error: unknown): Operation<Array<Attempt>> =>
-  Effect.gen(function*() {
+const attemptsOf = Effect.fnUntraced(
+  function*(
+    engine: Engine,
+    run: RunState,
+    codecs: Codecs,
+    error: unknown
+  ): Effect.fn.Return<Array<Attempt>, StorageError> {
     const failed = run.attempt - (run.attemptStartedAt === undefined ? 0 : 1)
     const entries = failed > 0 ? yield* engine.reader.journal(run.id, 0, "attempt") : []
     const attempts: Array<Attempt> = []
@@ -43,7 +49,8 @@ const attemptsOf = (engine: Engine, run: RunState, codecs: Codecs, error: unknow
     const status = isFinal(run.status) ? run.status : "EXECUTING"
     const times = { startedAt: new Date(run.attemptStartedAt), finishedAt: dateOf(run.finishedAt) }
     return [...attempts, { number: run.attempt, status, ...times, error }]
-  })
+  }
+)
 
 const flagsOf = (status: Status): Pick<Run, Exclude<Extract<keyof Run, `is${string}`>, "isCleaningUp">> => ({
   isQueued: status === "QUEUED" || status === "DELAYED" || status === "PENDING_VERSION",
@@ -70,49 +77,52 @@ export const describe = (run: RunState): RunDetails => ({
   createdAt: new Date(run.createdAt)
 })
 
-const viewOf = (
+const viewOf = Effect.fnUntraced(function*(
   engine: Engine,
   run: RunState,
   status: Status,
   metadata: MetadataValue | undefined,
   { whole, task }: ViewOptions
-): Operation<Run> =>
-  Effect.gen(function*() {
-    const codecs = codecsFor(engine, run, task)
-    const omitted: Array<Run["omitted"][number]> = metadata || run.metadataSize === undefined ? [] : ["metadata"]
-    const read = (field: (typeof omitted)[number], outcome: Outcome, codecs: Codecs): Operation<unknown> =>
-      whole || isInline(outcome.value)
-        ? shown(engine, outcome, codecs, `the ${field} of run ${run.id}`)
-        : Effect.sync(() => void omitted.push(field))
-    const payload = yield* read("payload", { type: "success", value: run.payload }, {})
-    const output = run.outcome?.type === "success" ? yield* read("output", run.outcome, codecs) : undefined
-    const error = run.outcome && run.outcome.type !== "success" ? yield* read("error", run.outcome, codecs) : undefined
-    return {
-      id: run.id,
-      ...describe(run),
-      status,
-      payload,
-      output,
-      error,
-      metadata: metadata ?? {},
-      omitted,
-      attempts: yield* attemptsOf(engine, run, codecs, error),
-      parentId: run.parentId,
-      rootId: rootOf(run).id,
-      sourceId: run.sourceId,
-      revision: run.revision,
-      updatedAt: new Date(run.updatedAt),
-      startedAt: dateOf(run.startedAt),
-      finishedAt: dateOf(run.finishedAt),
-      delayedUntil: run.status === "DELAYED" ? dateOf(run.dueAt) : undefined,
-      expiresAt: run.status === "QUEUED" ? dateOf(run.dueAt) : undefined,
-      ...flagsOf(status),
-      isCleaningUp: run.cleanup === true
-    }
-  })
+): Effect.fn.Return<Run, StorageError> {
+  const codecs = codecsFor(engine, run, task)
+  const omitted: Array<Run["omitted"][number]> = metadata || run.metadataSize === undefined ? [] : ["metadata"]
+  const read = (field: (typeof omitted)[number], outcome: Outcome, codecs: Codecs): Operation<unknown> =>
+    whole || isInline(outcome.value)
+      ? shown(engine, outcome, codecs, `the ${field} of run ${run.id}`)
+      : Effect.sync(() => void omitted.push(field))
+  const payload = yield* read("payload", { type: "success", value: run.payload }, {})
+  const output = run.outcome?.type === "success" ? yield* read("output", run.outcome, codecs) : undefined
+  const error = run.outcome && run.outcome.type !== "success" ? yield* read("error", run.outcome, codecs) : undefined
+  return {
+    id: run.id,
+    ...describe(run),
+    status,
+    payload,
+    output,
+    error,
+    metadata: metadata ?? {},
+    omitted,
+    attempts: yield* attemptsOf(engine, run, codecs, error),
+    parentId: run.parentId,
+    rootId: rootOf(run).id,
+    sourceId: run.sourceId,
+    revision: run.revision,
+    updatedAt: new Date(run.updatedAt),
+    startedAt: dateOf(run.startedAt),
+    finishedAt: dateOf(run.finishedAt),
+    delayedUntil: run.status === "DELAYED" ? dateOf(run.dueAt) : undefined,
+    expiresAt: run.status === "QUEUED" ? dateOf(run.dueAt) : undefined,
+    ...flagsOf(status),
+    isCleaningUp: run.cleanup === true
+  }
+})
 
-export const viewsOf = (engine: Engine, runs: ReadonlyArray<RunState>, options: ViewOptions): Operation<Array<Run>> =>
-  Effect.gen(function*() {
+export const viewsOf = Effect.fnUntraced(
+  function*(
+    engine: Engine,
+    runs: ReadonlyArray<RunState>,
+    options: ViewOptions
+  ): Effect.fn.Return<Array<Run>, StorageError> {
     const isServed = yield* servedAmong(engine, runs.filter(({ status }) => status === "QUEUED"))
     const records = runs
       .filter(({ metadataSize: size }) => size !== undefined && (options.whole || size <= INLINE_LIMIT))
@@ -123,4 +133,5 @@ export const viewsOf = (engine: Engine, runs: ReadonlyArray<RunState>, options: 
       const status = run.status === "QUEUED" && !isServed(run) ? "PENDING_VERSION" : run.status
       return viewOf(engine, run, status, metadata.get(run.id), options)
     })
-  })
+  }
+)

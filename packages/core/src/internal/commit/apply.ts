@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
-import type { Operation, Transaction } from "../../Storage.ts"
+import type { Transaction } from "../../Storage.ts"
+import type { StorageError } from "../../StorageError.ts"
 import { Transition } from "../transitions/transition.ts"
 import type { Workspace } from "../transitions/workspace.ts"
 import { Loader, type LockSet } from "./load.ts"
@@ -38,24 +39,23 @@ const applyReady = (
  * by following others, a parent from its child or a child from its parent, so waiting there could deadlock. It
  * fails with a conflict instead, and leaves the rows that it wanted in `contended` for the next try to lock first.
  */
-export const applyAll = (
+export const applyAll = Effect.fnUntraced(function*(
   transaction: Transaction,
   workspace: Workspace,
   commands: ReadonlyArray<Transition<unknown>>,
   contended: LockSet
-): Operation<Array<unknown>> =>
-  Effect.gen(function*() {
-    const results = new Array<unknown>(commands.length)
-    let queue = commands.map((transition, index): Pending => ({ transition, index }))
-    let loader = new Loader(workspace)
-    // Reading for every command before applying any keeps them in the order in which they came.
-    for (const command of commands) loader.request(command.needs)
-    if (!contended.isEmpty) loader.request(contended.toKeys())
-    for (let isFirst = true; queue.length > 0; isFirst = false) {
-      if (!isFirst) contended.add(loader.locks.toKeys())
-      yield* loader.load(transaction, isFirst)
-      loader = new Loader(workspace)
-      queue = applyReady(workspace, queue, loader, results)
-    }
-    return results
-  })
+): Effect.fn.Return<Array<unknown>, StorageError> {
+  const results = new Array<unknown>(commands.length)
+  let queue = commands.map((transition, index): Pending => ({ transition, index }))
+  let loader = new Loader(workspace)
+  // Reading for every command before applying any keeps them in the order in which they came.
+  for (const command of commands) loader.request(command.needs)
+  if (!contended.isEmpty) loader.request(contended.toKeys())
+  for (let isFirst = true; queue.length > 0; isFirst = false) {
+    if (!isFirst) contended.add(loader.locks.toKeys())
+    yield* loader.load(transaction, isFirst)
+    loader = new Loader(workspace)
+    queue = applyReady(workspace, queue, loader, results)
+  }
+  return results
+})

@@ -77,16 +77,18 @@ export class GroupWriter {
     })
   }
 
-  private prepare(transaction: Transaction, { take, claim, contended }: Group): Operation<Committed> {
-    return Effect.gen(this, function*() {
-      const workspace = new Workspace(nowOn(this.clock))
-      const results = yield* applyAll(transaction, workspace, take(), contended)
-      const afterCommit = claim && (yield* claim(transaction, workspace))
-      if (workspace.isUnchanged) return { workspace, results, afterCommit, earliestDue: Infinity, number: undefined }
-      const changes = workspace.changes(this.origin)
-      const number = needsReceipt(workspace) ? ++this.commits : undefined
-      yield* transaction.write(number === undefined ? changes : withReceipt(changes, this.id, number, workspace.now))
-      return { workspace, results, afterCommit, earliestDue: changes.earliestDue, number }
-    })
-  }
+  private readonly prepare = Effect.fnUntraced(function*(
+    this: GroupWriter,
+    transaction: Transaction,
+    { take, claim, contended }: Group
+  ): Effect.fn.Return<Committed, StorageError> {
+    const workspace = new Workspace(nowOn(this.clock))
+    const results = yield* applyAll(transaction, workspace, take(), contended)
+    const afterCommit = claim && (yield* claim(transaction, workspace))
+    if (workspace.isUnchanged) return { workspace, results, afterCommit, earliestDue: Infinity, number: undefined }
+    const changes = workspace.changes(this.origin)
+    const number = needsReceipt(workspace) ? ++this.commits : undefined
+    yield* transaction.write(number === undefined ? changes : withReceipt(changes, this.id, number, workspace.now))
+    return { workspace, results, afterCommit, earliestDue: changes.earliestDue, number }
+  })
 }

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import type { Keys, Operation, RecordKey, Rows, Transaction } from "../../Storage.ts"
+import type { StorageError } from "../../StorageError.ts"
 import type { Waitpoint } from "../state/entry.ts"
 import type { RunState } from "../state/run.ts"
 import type { TokenState } from "../state/token.ts"
@@ -69,25 +70,27 @@ export class Loader {
   }
 
   load(transaction: Transaction, wait: boolean): Operation<void> {
-    return Effect.gen(this, function*() {
-      const { workspace } = this
-      if (!this.locks.isEmpty) {
-        const keys = this.locks.toKeys()
-        absorb(workspace, keys, yield* transaction.lock(keys, wait))
-      }
-      if (this.waitpoints.size + this.waitersOf.size + this.waitpointsOf.size > 0) {
-        yield* this.loadWaitpoints(transaction)
-      }
-      if (this.childrenOf.size > 0) {
-        for (const id of this.childrenOf) workspace.children.set(id, [])
-        const rows = yield* transaction.findRuns({ parentIds: [...this.childrenOf], order: "ascending", limit: ALL })
-        for (const { id, parentId } of rows) workspace.children.get(parentId!)!.push(id)
-      }
-      for (const holder of this.heldBy) {
-        const rows = yield* transaction.findRuns({ holder, order: "ascending", limit: ALL })
-        workspace.held.set(holder, rows.map(({ id }) => id))
-      }
-    })
+    return Effect.gen(() => this.loading(transaction, wait))
+  }
+
+  private *loading(transaction: Transaction, wait: boolean): Effect.fn.Return<void, StorageError> {
+    const { workspace } = this
+    if (!this.locks.isEmpty) {
+      const keys = this.locks.toKeys()
+      absorb(workspace, keys, yield* transaction.lock(keys, wait))
+    }
+    if (this.waitpoints.size + this.waitersOf.size + this.waitpointsOf.size > 0) {
+      yield* this.loadWaitpoints(transaction)
+    }
+    if (this.childrenOf.size > 0) {
+      for (const id of this.childrenOf) workspace.children.set(id, [])
+      const rows = yield* transaction.findRuns({ parentIds: [...this.childrenOf], order: "ascending", limit: ALL })
+      for (const { id, parentId } of rows) workspace.children.get(parentId!)!.push(id)
+    }
+    for (const holder of this.heldBy) {
+      const rows = yield* transaction.findRuns({ holder, order: "ascending", limit: ALL })
+      workspace.held.set(holder, rows.map(({ id }) => id))
+    }
   }
 
   private loadWaitpoints(transaction: Transaction): Operation<void> {

@@ -83,18 +83,24 @@ export class Intake implements Passenger {
     else if (!this.mayHaveWork) return Effect.succeed(nothing)
     if (room <= 0) return Effect.succeed(() => void (this.mayHaveWork = true))
     this.mayHaveWork = false
-    return Effect.gen(this, function*() {
-      const claim = yield* this.claimer.claim(transaction, workspace, room, roster.hasSuspect(workspace) ? 0 : 1)
-      const covered = claim.runs.length > 0 ? yield* this.lease.cover(transaction, workspace) : nothing
-      return () => {
-        covered()
-        this.mayHaveWork ||= claim.mayBeMore
-        this.alarm.set(claim.reopensAt)
-        if (claim.stalled.length > 0) this.onStalled(claim.stalled)
-        measureWaits(claim.runs, workspace.now)
-        // If shutdown began while this was being committed, giving up the lease hands these runs back.
-        if (this.isOpen) { for (const run of claim.runs) roster.adopt(run) }
+    return Effect.flatMap(
+      this.claimer.claim(transaction, workspace, room, roster.hasSuspect(workspace) ? 0 : 1),
+      (claim) => {
+        const covering = claim.runs.length > 0 ? this.lease.cover(transaction, workspace) : Effect.succeed(nothing)
+        return Effect.map(covering, (covered) => () => {
+          covered()
+          this.takeUp(claim, workspace.now)
+        })
       }
-    })
+    )
+  }
+
+  private takeUp(claim: Claim, now: number): void {
+    this.mayHaveWork ||= claim.mayBeMore
+    this.alarm.set(claim.reopensAt)
+    if (claim.stalled.length > 0) this.onStalled(claim.stalled)
+    measureWaits(claim.runs, now)
+    // If shutdown began while this was being committed, giving up the lease hands these runs back.
+    if (this.isOpen) { for (const run of claim.runs) this.roster.adopt(run) }
   }
 }

@@ -50,20 +50,19 @@ const prepareFor = (
 ): Effect.Effect<Array<NewRun>, TriggerError> =>
   Effect.withFiberRuntime((fiber) => prepare(engine, items, isBatch, { runId, span: fiber.currentSpan }))
 
-const triggerPlainly = (
+const triggerPlainly = Effect.fnUntraced(function*(
   engine: Engine,
   items: ReadonlyArray<Item>,
   isBatch: boolean,
   parentId: string | undefined
-): Effect.Effect<Triggered, TriggerError> =>
-  Effect.gen(function*() {
-    const runs = yield* offload(engine, yield* prepareFor(engine, items, isBatch, parentId))
-    const batchId = isBatch ? makeId("bat", engine.now()) : undefined
-    const ids = yield* engine.commit(trigger({ runs, batchId, parentId }))
-    yield* discardUnused(engine, runs, ids)
-    yield* warnOfUnserved(engine, runs.map(({ settings }) => settings))
-    return { batchId, ids }
-  })
+): Effect.fn.Return<Triggered, TriggerError> {
+  const runs = yield* offload(engine, yield* prepareFor(engine, items, isBatch, parentId))
+  const batchId = isBatch ? makeId("bat", engine.now()) : undefined
+  const ids = yield* engine.commit(trigger({ runs, batchId, parentId }))
+  yield* discardUnused(engine, runs, ids)
+  yield* warnOfUnserved(engine, runs.map(({ settings }) => settings))
+  return { batchId, ids }
+})
 
 /** Every trigger is checked before it is matched, so that one which is refused never takes another's record. */
 const triggerDurably = <A, E>(
