@@ -18,7 +18,7 @@ const companions = /^npm install \S+\.tgz (.+)$/m.exec(readme)![1]!.split(" ")
 
 // What npm tells a script about this project must not reach the installs in other folders.
 const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local)/.test(name))
+  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local|config_loglevel)/.test(name))
 )
 
 const attempt = (cwd: string, command: string, ...args: Array<string>): { status: number | null; output: string } => {

@@ -52,6 +52,8 @@ export interface Schedule {
   readonly catchUp: "none" | "latest" | "all"
   readonly overlap: "allow" | "skip" | "replace"
   readonly payload: unknown
+  /** In a form that `upsert` takes, with durations in milliseconds. */
+  readonly options: ScheduledRunOptions
   readonly isPaused: boolean
   /** Whether it comes from a task's `schedule` option. The next executor to start puts that back as declared. */
   readonly isDeclared: boolean

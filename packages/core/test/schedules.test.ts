@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Schema, TestClock } from "effect"
+import { Effect, Schedule, Schema, TestClock } from "effect"
 import { Runs, Schedules, Task, TaskQueue, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import { onEveryStorage, startExecutor } from "../../../test/support/engine.ts"
@@ -158,6 +158,24 @@ onEveryStorage("schedules made at run time", (test) => {
         nextAt: new Date(DAY + 3 * HOUR)
       }
     ])
+  })
+
+  test("what is read of one can be given back, and its runs keep their options", function*() {
+    const Failing = Task.make({ id: "failing", run: () => Effect.fail("no") })
+    const queue = TaskQueue.make({ name: "reports" })
+    yield* startExecutors(1, { tasks: [Failing], queues: [queue] })
+    const retry = Schedule.fromDelays("1 minute", "5 minutes")
+    const options = { queue, concurrencyKey: "a\tb", tags: ["t"], ttl: "1h", maxDuration: Infinity, retry }
+    const read = yield* Schedules.upsert(Failing, { id: "s", cron: "@daily", options })
+    expect(read.options).toMatchObject({ queue: "reports", concurrencyKey: "a\tb", ttl: HOUR, maxDuration: Infinity })
+    yield* Schedules.upsert(Failing, { ...read, cron: hourly })
+    yield* TestClock.adjust("90 minutes")
+    expect(yield* runsOf()).toMatchObject([{
+      queue: "reports",
+      concurrencyKey: "a\tb",
+      tags: ["t"],
+      attempts: [0, 1, 6].map((minutes) => ({ startedAt: new Date(HOUR + minutes * MINUTE) }))
+    }])
   })
 
   test("one can be updated, paused, resumed and removed", function*() {

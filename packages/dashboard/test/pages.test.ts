@@ -147,6 +147,18 @@ describeInBrowser("the dashboard's pages", (open) => {
     await schedules().toEqual([])
   })
 
+  it("keeps what code gave a schedule's runs when the schedule is edited", async () => {
+    const Dated = Task.make({ id: "dated", run: (_: Date) => Effect.void })
+    const site = await startSite([Dated])
+    const kept = { payload: new Date(5), options: { concurrencyKey: "ada" } }
+    await site.run(Schedules.upsert(Dated, { id: "s", cron: "@yearly", ...kept }))
+    const page = await open(`${site.url}/#/schedules`)
+    await button(page, "Edit").click()
+    await page.getByLabel("Cron").fill("@monthly")
+    await confirm(page, "Save")
+    await eventually(() => site.run(Schedules.retrieve("s"))).toMatchObject({ cron: "@monthly", ...kept })
+  })
+
   it("lists the executors that are live", async () => {
     const site = await startSite([Greet, Broken])
     const page = await open(`${site.url}/#/executors`)

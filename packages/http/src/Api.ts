@@ -4,7 +4,7 @@
  * @module
  */
 import * as HttpApi from "@effect/platform/HttpApi"
-import { del, get, post, put } from "@effect/platform/HttpApiEndpoint"
+import { del, get, patch, post, put } from "@effect/platform/HttpApiEndpoint"
 import * as HttpApiGroup from "@effect/platform/HttpApiGroup"
 import * as HttpApiSchema from "@effect/platform/HttpApiSchema"
 import * as OpenApi from "@effect/platform/OpenApi"
@@ -81,6 +81,9 @@ const schedules = HttpApiGroup.make("schedules")
   .add(get("list", "/schedules").addSuccess(listOf(Responses.Schedule)))
   .add(get("retrieve", "/schedules/:id").setPath(Id).addSuccess(Responses.Schedule))
   .add(put("upsert", "/schedules/:id").setPath(Id).setPayload(Requests.Schedule).addSuccess(Responses.Schedule))
+  .add(
+    patch("update", "/schedules/:id").setPath(Id).setPayload(Requests.ScheduleChanges).addSuccess(Responses.Schedule)
+  )
   .add(post("pause", "/schedules/:id/pause").setPath(Id))
   .add(post("resume", "/schedules/:id/resume").setPath(Id))
   .add(del("remove", "/schedules/:id").setPath(Id))

@@ -90,6 +90,9 @@ export const Schedule = Struct({
   options: optional(Struct(runOptions))
 })
 
+/** Changes the settings of a schedule that it names, and keeps the rest. */
+export const ScheduleChanges = Struct({ ...Schedule.omit("taskId").fields, cron: text })
+
 /** Signs an access token that reads these runs, tags and batches, or reads and completes this token. */
 export const AccessToken = Struct({
   runs: optional(Strings),

@@ -1,6 +1,6 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect } from "effect"
-import { Runs, Task } from "perdure"
+import { Runs, Schedules, Task } from "perdure"
 import { onEachStorage, startServer, startWorker, test } from "./server.ts"
 
 const name = `mail/"é" 100%?#`
@@ -39,6 +39,17 @@ onEachStorage("queues and schedules over HTTP", (test) => {
     expect((yield* call(`GET ${path}`)).json.isPaused).toBe(false)
     yield* call(`DELETE ${path}`)
     expect((yield* call(`GET ${path}`)).status).toBe(404)
+  })
+
+  test("changes some settings of a schedule, and keeps the rest", function*() {
+    const Dated = Task.make({ id: "dated", run: (_: Date) => Effect.void })
+    const { call } = yield* startServer({ tasks: [Dated] })
+    const kept = { cron: "@yearly", payload: new Date(5), options: { tags: ["a"], retry: { maxAttempts: 3 } } }
+    yield* Schedules.upsert(Dated, { id: "s", ...kept })
+    expect((yield* call("PATCH /api/schedules/s", { body: { timeZone: "Mars" } })).json._tag).toBe("InvalidOption")
+    expect((yield* call("PATCH /api/schedules/s", { body: { overlap: "skip" } })).json.overlap).toBe("skip")
+    expect(yield* Schedules.retrieve("s")).toMatchObject({ ...kept, overlap: "skip" })
+    expect((yield* call("PATCH /api/schedules/other", { body: {} })).status).toBe(404)
   })
 
   test("reports health, executors and an overview", function*() {

@@ -43,7 +43,7 @@ export const list = async <A>(path: string): Promise<ReadonlyArray<A>> =>
   (await get<{ items: ReadonlyArray<A> }>(path)).items
 
 /** Changes something. The page reads again even after a refusal, whose cause is often that it was out of date. */
-export const send = <A = void>(method: "POST" | "PUT" | "DELETE", path: string, body?: object): Promise<A> =>
+export const send = <A = void>(method: "POST" | "PUT" | "PATCH" | "DELETE", path: string, body?: object): Promise<A> =>
   request<A>(method, path, body).finally(() => changes.set(changes.get() + 1))
 
 /** Keeps a key if the server takes it, and otherwise throws. */

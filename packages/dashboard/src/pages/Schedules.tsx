@@ -54,10 +54,18 @@ const Editor = ({ schedule, all, onClose }: EditorProps): ReactNode => {
   const save = async (field: Fields): Promise<void> => {
     const id = schedule?.id ?? field("id") ?? ""
     if (!schedule && all.some((other) => other.id === id)) throw new Error(`There is already a schedule named ${id}.`)
-    await send("PUT", path`schedules/${id}`, {
-      ...Object.fromEntries(["taskId", "cron", "timeZone", "catchUp", "overlap"].map((name) => [name, field(name)])),
-      payload: parseJson("payload", field("payload"))
-    })
+    const payload = parseJson("payload", field("payload"))
+    const times = {
+      cron: field("cron"),
+      timeZone: field("timeZone") ?? "UTC",
+      catchUp: field("catchUp"),
+      overlap: field("overlap")
+    }
+    if (schedule) {
+      // A payload that is left alone is not sent back, because JSON cannot hold all that it may have, such as a Date.
+      const isSame = JSON.stringify(payload) === JSON.stringify(schedule.payload)
+      await send("PATCH", path`schedules/${id}`, isSame ? times : { ...times, payload: payload ?? null })
+    } else await send("PUT", path`schedules/${id}`, { ...times, taskId: field("taskId"), payload })
     announce(`Saved ${id}`)
   }
   return (
@@ -67,13 +75,7 @@ const Editor = ({ schedule, all, onClose }: EditorProps): ReactNode => {
       onSubmit={save}
       onClose={onClose}
     >
-      {schedule && (
-        <p>
-          {schedule.isDeclared
-            ? DECLARED
-            : "Saving replaces all its settings, and drops any options that code gave its runs, such as tags."}
-        </p>
-      )}
+      {schedule?.isDeclared && <p>{DECLARED}</p>}
       <div className="pair">
         {!schedule && (
           <>
@@ -83,7 +85,6 @@ const Editor = ({ schedule, all, onClose }: EditorProps): ReactNode => {
             </SelectField>
           </>
         )}
-        {schedule && <input type="hidden" name="taskId" value={schedule.taskId} />}
         <TextField label="Cron" name="cron" required placeholder="0 9 * * 1-5" defaultValue={schedule?.cron} />
         <TextField label="Time zone" name="timeZone" placeholder="UTC" defaultValue={schedule?.timeZone} />
         <SelectField label="Missed ticks" name="catchUp" defaultValue={schedule?.catchUp}>

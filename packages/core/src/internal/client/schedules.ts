@@ -3,7 +3,10 @@ import type { Schedule, ScheduledRunOptions } from "../../Schedules.ts"
 import type { Operation } from "../../Storage.ts"
 import type { TriggerError, TriggerOptions } from "../../Task.ts"
 import type { RecordOf, ScheduleDeclaration } from "../state/records.ts"
+import type { RunSettings } from "../state/run.ts"
 import { invalidOption } from "../util/refusal.ts"
+import { unescape } from "../util/text.ts"
+import { fromStored } from "../values/retry.ts"
 import type { Definition, Timing } from "./definition.ts"
 import type { Engine } from "./engine.ts"
 import { applyOptions, lookUp, payloadText, settingsOf } from "./prepare.ts"
@@ -31,6 +34,18 @@ export const scheduleOf = (
     return { name, cron, timeZone, catchUp, overlap, run: settings }
   })
 
+const optionsOf = (run: RunSettings): ScheduledRunOptions => ({
+  queue: run.chosenQueue,
+  concurrencyKey: run.key === "" ? undefined : unescape(run.key),
+  priority: run.priority,
+  ttl: run.ttl,
+  machine: run.machine,
+  tags: run.tags,
+  retry: run.retry && fromStored(run.retry),
+  maxDuration: run.maxDuration === 0 ? Infinity : run.maxDuration,
+  timeout: run.timeout === 0 ? Infinity : run.timeout
+})
+
 export const viewOfSchedule = (engine: Engine, schedule: RecordOf<"schedule">): Operation<Schedule> =>
   Effect.map(
     shown(engine, { type: "success", value: schedule.run.payload }, {}, "the payload of a schedule"),
@@ -42,6 +57,7 @@ export const viewOfSchedule = (engine: Engine, schedule: RecordOf<"schedule">): 
       catchUp: schedule.catchUp,
       overlap: schedule.overlap,
       payload,
+      options: optionsOf(schedule.run),
       isPaused: schedule.paused === true,
       isDeclared: schedule.declared === true,
       nextAt: dateOf(schedule.dueAt),

@@ -103,3 +103,9 @@ const unroll = (schedule: AnySchedule, now: number): Effect.Effect<StoredRetry, 
 
 export const toStored = (policy: Retry.Policy, now: number): Effect.Effect<StoredRetry, InvalidOption> =>
   Effect.flatMap(checked(() => planOf(policy)), (plan) => "step" in plan ? unroll(plan, now) : Effect.succeed(plan))
+
+/** A policy that is stored as `retry` is. */
+export const fromStored = (retry: StoredRetry): Retry.Policy =>
+  "delays" in retry
+    ? Schedule.addDelay(Schedule.recurs(retry.delays.length), (retries) => retry.delays[retries] ?? 0)
+    : retry

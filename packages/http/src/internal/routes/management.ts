@@ -33,6 +33,16 @@ export const schedules = HttpApiBuilder.group(Api, "schedules", (handlers) =>
         const { taskId, ...settings } = yield* bodyOf(Requests.Schedule)
         return yield* Schedules.upsert(yield* taskNamed(taskId), { ...settings, id: path.id })
       }))
+    .handleRaw("update", ({ path }) =>
+      Effect.gen(function*() {
+        const changes = yield* bodyOf(Requests.ScheduleChanges)
+        const old = yield* Schedules.retrieve(path.id)
+        return yield* Schedules.upsert(yield* taskNamed(old.taskId), {
+          ...old,
+          ...changes,
+          cron: changes.cron ?? old.cron
+        })
+      }))
     .handle("pause", ({ path }) => Schedules.pause(path.id))
     .handle("resume", ({ path }) => Schedules.resume(path.id))
     .handle("remove", ({ path }) => Schedules.remove(path.id)))
