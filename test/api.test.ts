@@ -9,6 +9,23 @@ const entries = Object.entries(exports)
   .filter(([, file]) => file.endsWith(".js"))
   .map(([path, file]) => ({ name: `perdure${path.slice(1)}`, file: resolve(file.replace(/\.js$/, ".d.ts")) }))
 
+/** The compiler lists the parts of an inferred type in the order in which it met them, which any edit can change. */
+const inOrder = (root: ts.Node, textOf: (node: ts.Node) => string): ts.Node => {
+  const sorted = <N extends ts.Node>(nodes: ReadonlyArray<N>) =>
+    ts.factory.createNodeArray(
+      nodes.map((node) => ({ node, text: textOf(node) })).sort((a, b) => a.text < b.text ? -1 : 1).map(({ node }) =>
+        node
+      )
+    )
+  const visit = (given: ts.Node): ts.Node => {
+    const node = ts.visitEachChild(given, visit, undefined)
+    if (ts.isUnionTypeNode(node)) return ts.factory.createUnionTypeNode(sorted(node.types))
+    const isPlain = ts.isTypeLiteralNode(node) && node.members.every(ts.isPropertySignature)
+    return isPlain ? ts.factory.createTypeLiteralNode(sorted(node.members)) : node
+  }
+  return visit(root)
+}
+
 const report = () => {
   const program = ts.createProgram(entries.map(({ file }) => file), {
     module: ts.ModuleKind.NodeNext,
@@ -52,11 +69,19 @@ const report = () => {
     for (const [, symbol] of symbols) declarationsOf(symbol).forEach(visit)
   }
 
-  const print = (node: ts.Node) =>
-    printer.printNode(ts.EmitHint.Unspecified, node, node.getSourceFile()).replace(/^(export )?(declare )?/, "")
-  const blocks = sections.map(({ name, symbols }) => {
-    const lines = symbols.map(([name, symbol]) => [`// ${name}`, ...declarationsOf(symbol).map(print)].join("\n"))
-    return `## ${name}\n\n\`\`\`\n${lines.join("\n\n")}\n\`\`\`\n`
+  const print = (declaration: ts.Node) => {
+    const textOf = (node: ts.Node) => printer.printNode(ts.EmitHint.Unspecified, node, declaration.getSourceFile())
+    const text = textOf(ts.isVariableDeclaration(declaration) ? inOrder(declaration, textOf) : declaration)
+    return text.replace(/^(export )?(declare )?/, "")
+  }
+  const firstIn = (symbol: ts.Symbol) => sections.find(({ symbols }) => symbols.some(([, one]) => one === symbol))!.name
+  const blocks = sections.map(({ name: entry, symbols }) => {
+    const lines = symbols.map(([name, symbol]) =>
+      firstIn(symbol) === entry
+        ? [`// ${name}`, ...declarationsOf(symbol).map(print)].join("\n")
+        : `// ${name}, as in ${firstIn(symbol)}`
+    )
+    return `## ${entry}\n\n\`\`\`\n${lines.join("\n\n")}\n\`\`\`\n`
   })
   return `# The public API\n\nMade by \`npm run api\`.\n\n${blocks.join("\n")}`
 }
