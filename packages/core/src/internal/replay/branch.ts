@@ -3,6 +3,7 @@ import type * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
 import * as RuntimeFlags from "effect/RuntimeFlags"
 import { UsageError } from "../../Errors.ts"
+import * as Eager from "../util/eager.ts"
 import type { Execution } from "./execution.ts"
 
 /** Code that belongs to a run but is not replayed with it: a step, a hook or middleware. */
@@ -42,6 +43,17 @@ export const enclosed = <A, E, R>(
   enclosure: Enclosure,
   effect: Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> => Effect.locally(effect, currentBranch, new Branch(execution, "", enclosure))
+
+/**
+ * Runs work that has no record, and may take longer on one execution than on another, such as a read or a schema. No
+ * result is delivered meanwhile, so its speed cannot decide a race.
+ */
+export const aside = <A, E, R>(
+  execution: Execution,
+  label: string,
+  effect: Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> =>
+  Eager.isDone(effect) ? effect : execution.session.during(enclosed(execution, { label }, effect), true)
 
 export const misuse = (message: string): Effect.Effect<never> => Effect.die(new UsageError({ message }))
 

@@ -8,7 +8,7 @@ import type { Fence } from "../transitions/fence.ts"
 import { recordWait, type Write } from "../transitions/record.ts"
 import * as Eager from "../util/eager.ts"
 import type { AnyExit } from "../values/exit.ts"
-import type { Branch } from "./branch.ts"
+import { aside, type Branch } from "./branch.ts"
 import type { Execution } from "./execution.ts"
 import type { Slot } from "./journal.ts"
 
@@ -67,7 +67,7 @@ export const callIn = <A, E>(
       Effect.suspend(() => execution.perform(slot, start)),
       () => Effect.sync(() => session.turnstile.drop(slot))
     ),
-    () => session.during(Eager.flatMap(announce("onResume"), () => decode(answerOf(slot))), true)
+    () => aside(execution, "a schema", Eager.flatMap(announce("onResume"), () => decode(answerOf(slot))))
   )
 }
 

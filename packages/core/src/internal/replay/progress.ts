@@ -7,7 +7,7 @@ import { recordKey } from "../state/records.ts"
 import { recordNotes } from "../transitions/record.ts"
 import * as check from "../util/check.ts"
 import { checked, invalidOption } from "../util/refusal.ts"
-import { type Branch, inRun } from "./branch.ts"
+import { aside, type Branch, inRun } from "./branch.ts"
 import type { Execution } from "./execution.ts"
 
 const ownerOf = ({ context }: Execution, { target = "self" }: Options): string => {
@@ -28,11 +28,10 @@ const latest = (execution: Execution, runId: string): Effect.Effect<MetadataValu
   Effect.gen(function*() {
     const { session, engine } = execution
     // Inside a transaction, the committer may be waiting for this fiber's connection.
-    if (!engine.joins(yield* Effect.context<never>()) && (session.notebook.hasProgress || session.busy > 0)) {
-      if (!session.onReplayStalled) yield* session.untilHeld()
-      yield* session.commit(recordNotes)
-    }
-    return yield* session.during(stored(execution, runId))
+    const flushes = !engine.joins(yield* Effect.context<never>()) && (session.notebook.hasProgress || session.busy > 0)
+    if (flushes && session.state !== "active" && !session.onReplayStalled) yield* session.untilHeld()
+    const flushed = flushes ? session.commit(recordNotes) : Effect.void
+    return yield* aside(execution, "a read of metadata", Effect.zipRight(flushed, stored(execution, runId)))
   })
 
 /** The run's own copy does not show what its children have changed, so a refusal is checked against the storage. */

@@ -8,7 +8,7 @@ import * as Eager from "../util/eager.ts"
 import { show } from "../util/refusal.ts"
 import { type AnyExit, type Codecs, decodeExit, encodeOrExplain, principal } from "../values/exit.ts"
 import { type Failure, nextDelay, type RetryPlan } from "../values/retry.ts"
-import { type Branch, enclosed, inRun, misuse } from "./branch.ts"
+import { aside, type Branch, inRun, misuse } from "./branch.ts"
 import { callIn, deliver } from "./calls.ts"
 import type { Execution } from "./execution.ts"
 import type { Slot } from "./journal.ts"
@@ -132,8 +132,7 @@ class Flight {
 /** Each try and each backoff is an operation of its own, so a retry policy keeps its place through a replay. */
 const tries = (flight: Flight, keys: Array<string> = [], failures: Array<Failure> = []): AnyEffect => {
   const { branch: { execution }, spec, place } = flight
-  const { session } = execution
-  const { journal } = session
+  const { journal } = execution.session
   const number = failures.length + 1
   const slot = flight.slot = journal.take(keyOf(place.prefix, place, number, spec.name))
   const next = (exit: AnyExit): AnyEffect => {
@@ -156,7 +155,7 @@ const tries = (flight: Flight, keys: Array<string> = [], failures: Array<Failure
   const registered = spec.undo ? registerUndo(execution, spec, place, slot) : Effect.void
   return Effect.flatMap(
     Eager.flatMap(registered, () => execution.perform(slot, flight.execute)),
-    () => Eager.flatMap(session.during(resultOf(execution, spec, slot.opening as StepEntry), true), next)
+    () => Eager.flatMap(aside(execution, "a schema", resultOf(execution, spec, slot.opening as StepEntry)), next)
   )
 }
 
@@ -172,14 +171,7 @@ const plannedDelay = (
   { outcome }: StepEntry,
   failures: ReadonlyArray<Failure>
 ): Effect.Effect<number | undefined> =>
-  execution.session.during(
-    enclosed(
-      execution,
-      { label: "a retry policy" },
-      nextDelay(retry, outcome.advice, failures.length, Effect.succeed(failures))
-    ),
-    true
-  )
+  aside(execution, "a retry policy", nextDelay(retry, outcome.advice, failures.length, Effect.succeed(failures)))
 
 /** An undo runs after the body has ended, with the services that its step had. */
 const registerUndo = (

@@ -23,7 +23,7 @@ import * as Eager from "../util/eager.ts"
 import { makeId } from "../util/id.ts"
 import { fingerprint } from "../util/text.ts"
 import type { AnyExit } from "../values/exit.ts"
-import { type Branch, branchOf, durably } from "./branch.ts"
+import { aside, type Branch, branchOf, durably } from "./branch.ts"
 import { type Answer, call, deliver } from "./calls.ts"
 
 export interface Triggered {
@@ -78,7 +78,7 @@ const triggerDurably = <A, E>(
   const isBatch = kind === "batch" || kind === "children"
   const taskIds = [...new Set(items.map(({ definition }) => definition.id))]
   return Effect.flatMap(
-    session.during(execution.reliably(prepareFor(engine, items, isBatch, parentId))),
+    aside(execution, "a schema", execution.reliably(prepareFor(engine, items, isBatch, parentId))),
     (prepared) =>
       call(branch, {
         kind,
