@@ -41,6 +41,7 @@ export class RunRecord {
   /** The runs that each call named, and those whose call has been forgotten. */
   readonly targets = new Map<string, ReadonlyArray<string>>()
   readonly forgotten = new Set<string>()
+  readonly detours = new Set<string>()
   length = 0
 
   constructor(public row: RunRow) {}
@@ -107,8 +108,11 @@ export class Ledger {
     this.runs.set(row.id, run)
     const caller = /"caller":"([^"]*)"/.exec(row.payload)![1]!
     const earlier = this.byCaller.get(caller)?.row
-    // A retry forgets the wait whose failure ended the attempt, and triggers another child.
-    if (earlier && !this.runs.get(row.parentId!)?.forgotten.has(earlier.id)) {
+    const parent = this.runs.get(row.parentId!)
+    // A retry triggers again the child whose failure ended the attempt, and a detour whose payload has changed.
+    const isRedone = ({ id, payload }: RunRow) =>
+      parent?.forgotten.has(id) || (parent?.detours.has(id) && payload !== row.payload)
+    if (earlier && !isRedone(earlier)) {
       this.world.violate("a trigger makes one run", `${caller} made ${earlier.id} and ${row.id}`)
     }
     this.byCaller.set(caller, run)
@@ -126,6 +130,7 @@ export class Ledger {
       run.tries.delete(key)
       for (const id of run.targets.get(key) ?? []) run.forgotten.add(id)
     }
+    if (type === "detour") { for (const id of run.targets.get(key) ?? []) run.detours.add(id) }
     if (type !== "step") return
     if (run.tries.has(key)) world.violate("a step is recorded once", `${key} of ${runId}`)
     run.tries.add(key)

@@ -95,7 +95,11 @@ const copyEntries = (engine: Engine, kept: ReadonlyArray<OperationRecord>): Effe
         copies.push({ ...entry, outcome: { ...entry.outcome, value } })
       }
     }
-    return [...copies, ...kept.filter(({ ending }) => !ending).map(({ key }) => ({ type: "abandon", key } as const))]
+    for (const { key, ending, isDetour } of kept) {
+      if (!ending) copies.push({ type: "abandon", key })
+      if (isDetour) copies.push({ type: "detour", key })
+    }
+    return copies
   })
 
 export const continueRun = (

@@ -80,13 +80,17 @@ export class Verdict {
   ): Effect.Effect<Conclusion, never, unknown> {
     return Effect.gen(this, function*() {
       const { session, blame, openSleeps } = this.execution
-      const forget = session.notebook.forget([...blame.keysFor(cause), ...openSleeps])
+      const { forget, detours } = blame.for(cause)
+      const closings = [
+        ...detours.map((key) => ({ type: "detour", key } as const)),
+        ...session.notebook.forget([...forget, ...openSleeps]).map((key) => ({ type: "forget", key } as const))
+      ]
       const next = yield* this.consultHooks(cause, yield* this.plannedRetry(cause))
       const outcome = yield* this.encode(Exit.failCause(next.cause))
       const { at } = next
-      if (at !== undefined) return { type: "retry", failure: { status, outcome }, at, forget }
+      if (at !== undefined) return { type: "retry", failure: { status, outcome }, at, closings }
       const conclusion = yield* this.unwind({ status, outcome }, true)
-      return conclusion.type === "requeue" ? conclusion : { ...conclusion, forget }
+      return conclusion.type === "requeue" ? conclusion : { ...conclusion, closings }
     })
   }
 

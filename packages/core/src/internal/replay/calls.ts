@@ -75,8 +75,11 @@ export const call = <A, E>(
   { execution, path }: Branch,
   what: Call,
   decode: (answer: Answer) => Effect.Effect<A, E>
-): Effect.Effect<A, E> =>
-  callIn(execution, execution.session.journal.match(what.kind, what.name, what.print, path), path, what, decode)
+): Effect.Effect<A, E> => {
+  const slot = execution.session.journal.match(what.kind, what.name, what.print, path)
+  execution.blame.called(slot.key)
+  return callIn(execution, slot, path, what, decode)
+}
 
 /** Gives a recorded result to the run, and remembers a failure in case it ends the attempt. */
 export const deliver = (execution: Execution, keys: ReadonlyArray<string>, exit: AnyExit): AnyExit => {

@@ -1,4 +1,4 @@
-import type { CallIdentity, CallKind, Entry } from "../state/entry.ts"
+import { type CallIdentity, type CallKind, type Entry, isOpening } from "../state/entry.ts"
 import { OperationRecord } from "../state/operation.ts"
 
 /** An operation, as one execution of the run sees it. */
@@ -19,10 +19,13 @@ class Index {
     if (!this.slots.get(name)?.list.push(slot)) this.slots.set(name, { list: [slot], next: 0 })
   }
 
-  firstUntaken(name: string): Slot | undefined {
+  /** `takesDetours` must be the same each time for one name. */
+  firstUntaken(name: string, takesDetours: boolean): Slot | undefined {
     const queue = this.slots.get(name)
-    while (queue?.list[queue.next]?.isTaken) queue.next++
-    return queue?.list[queue.next]
+    if (!queue) return undefined
+    const isPassed = (slot?: Slot): boolean | undefined => slot?.isTaken || (slot?.isDetour && !takesDetours)
+    while (isPassed(queue.list[queue.next])) queue.next++
+    return queue.list[queue.next]
   }
 }
 
@@ -32,6 +35,8 @@ const matchNames = ({ kind, name, print, branch }: Omit<CallIdentity, "key">): R
   `${kind}\t${name}\t${print}\t*`,
   `${kind}\t${name}\t*\t${branch}`
 ]
+
+const BY_ORDER = 2
 
 /** A run's journal in memory: what has been recorded, and which record each operation of this execution gets. */
 export class Journal {
@@ -55,7 +60,7 @@ export class Journal {
     if (entry.seq !== this.length + 1) return undefined
     this.length++
     if (entry.type === "attempt") return void this.attempts.push(entry)
-    const opens = entry.type === "step" || entry.type === "call" || entry.type === "slept"
+    const opens = isOpening(entry)
     // This execution has had its own sleeps delivered before they are written.
     if (entry.type === "slept" && this.isLoaded) return undefined
     const isNew = opens && !this.slots.has(entry.key)
@@ -74,7 +79,7 @@ export class Journal {
   beginReplay(): number {
     this.isLoaded = true
     if (this.slots.size === 0) return 0
-    this.unreached = new Set([...this.slots.values()].filter(({ opening }) => opening !== undefined))
+    this.unreached = new Set([...this.slots.values()].filter(({ opening, isDetour }) => opening && !isDetour))
     let last = 0
     for (const { opening } of this.unreached) last = Math.max(last, opening!.seq)
     return last
@@ -116,10 +121,13 @@ export class Journal {
    * The operation that a call with no name is. It goes by its arguments first, so that parallel calls each get
    * their own. Failing that it goes by its order within its branch, so that an argument which changes on every
    * replay, as the time does, does not make it a new call, and a call never takes another branch's record.
+   *
+   * A detour is never taken by order, since another call may stand in its place now. One that is a timer is not taken
+   * at all: waiting again does no harm, and a wait that ends early does.
    */
   match(kind: CallKind, name: string, print: string, branch: string): Slot {
-    for (const candidate of this.calls ? matchNames({ kind, name, print, branch }) : []) {
-      const slot = this.calls!.firstUntaken(candidate)
+    for (const [at, candidate] of (this.calls ? matchNames({ kind, name, print, branch }) : []).entries()) {
+      const slot = this.calls!.firstUntaken(candidate, at !== BY_ORDER && kind !== "timer")
       if (slot) return this.reach(slot)
     }
     return this.take(`call:${++this.callCount}`)

@@ -74,9 +74,13 @@ export interface SleptEntry extends CallIdentity {
   readonly after: number
 }
 
-/** `abandon`: the run stopped waiting, as for the loser of a race. `forget`: a retry is to do this again. */
+/**
+ * - `abandon`: the run stopped waiting, as for the loser of a race.
+ * - `forget`: a retry is to do this again.
+ * - `detour`: the call came after the failure that ended an attempt, so a retry may never come to it.
+ */
 export interface ClosingEntry {
-  readonly type: "abandon" | "forget"
+  readonly type: "abandon" | "forget" | "detour"
   readonly key: string
 }
 
@@ -98,6 +102,10 @@ export interface Waitpoint extends WaitpointRow {
   /** The key of the call that waits. */
   readonly key: string
 }
+
+/** Whether an operation begins with this entry. */
+export const isOpening = (entry: Entry): entry is Entry<StepEntry | CallEntry | SleptEntry> =>
+  entry.type === "step" || entry.type === "call" || entry.type === "slept"
 
 const instant: ReadonlySet<CallKind> = new Set(["trigger", "batch", "token"])
 

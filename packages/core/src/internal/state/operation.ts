@@ -3,6 +3,7 @@ import {
   type CallEntry,
   distinctTargets,
   type Entry,
+  isOpening,
   isWait,
   type ResultEntry,
   type SleptEntry,
@@ -14,6 +15,7 @@ export class OperationRecord {
   opening: Entry<StepEntry | CallEntry | SleptEntry> | undefined
   results: Array<Entry<ResultEntry>> = []
   isAbandoned = false
+  isDetour = false
   /** The entry that ended it, if it has ended. */
   ending: Entry | undefined
   private lacking = 0
@@ -45,6 +47,9 @@ export class OperationRecord {
       case "abandon":
         this.isAbandoned = true
         return
+      case "detour":
+        this.isDetour = true
+        return
       case "forget":
         this.opening = this.ending = undefined
     }
@@ -73,7 +78,7 @@ export const operationsOf = (
       current.delete(entry.key)
       continue
     }
-    if (!operation && entry.type !== "result" && entry.type !== "abandon") {
+    if (!operation && isOpening(entry)) {
       operation = { record: new OperationRecord(entry.key), isForgotten: false }
       current.set(entry.key, operation)
       all.push(operation)

@@ -1,5 +1,5 @@
 /** The writes that end an attempt. */
-import type { AttemptEntry } from "../state/entry.ts"
+import type { AttemptEntry, ClosingEntry } from "../state/entry.ts"
 import type { Ending, RunState } from "../state/run.ts"
 import { keepOutcome, own } from "./belongings.ts"
 import { finish } from "./end.ts"
@@ -9,15 +9,15 @@ import type { Write } from "./record.ts"
 import type { Needs } from "./transition.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
 
-/** What comes after an attempt. `forget` has the keys of the operations whose failure ended it. */
+/** What comes after an attempt. `closings` mark the operations whose failure ended it, and those that followed. */
 export type Conclusion =
   | { readonly type: "requeue" }
-  | { readonly type: "finish"; readonly ending: Ending; readonly forget?: ReadonlyArray<string> | undefined }
+  | { readonly type: "finish"; readonly ending: Ending; readonly closings?: ReadonlyArray<ClosingEntry> | undefined }
   | {
     readonly type: "retry"
     readonly failure: Pick<AttemptEntry, "status" | "outcome">
     readonly at: number
-    readonly forget: ReadonlyArray<string>
+    readonly closings: ReadonlyArray<ClosingEntry>
   }
 
 /** A child that is waited for nearly always wakes its parent, so both are read at once. */
@@ -40,7 +40,7 @@ export const conclude = (fence: Fence, claimed: RunState, conclusion: Conclusion
   fenced(fence, likelyWaiters(claimed), (workspace, run) => {
     // If a cancel came too late for the executor to see, the run is claimed again, and cleans up then.
     if ((run.cleanup && !fence.isCleanup) || conclusion.type === "requeue") return requeue(run)
-    for (const key of conclusion.forget ?? []) workspace.append(run, { type: "forget", key })
+    for (const entry of conclusion.closings ?? []) workspace.append(run, entry)
     if (conclusion.type === "finish") finish(workspace, run, run.ending ?? conclusion.ending)
     else retry(workspace, run, conclusion)
   })
