@@ -1,5 +1,5 @@
 /** Turns plans into tasks, written against the public API as a user would write them. */
-import { Cause, Effect, Exit, Option } from "effect"
+import { Cause, Effect, Exit, Fiber, Option } from "effect"
 import { Batch, type Client, Metadata, Middleware, Runs, Step, Task, Token, Wait } from "perdure"
 import type * as S from "./scenario.ts"
 import { ATTEMPTS } from "./scenario.ts"
@@ -64,6 +64,21 @@ const hasSleep = (operation: S.Operation): boolean =>
   operation.type === "sleep" || operation.type === "timeout" ||
   ("of" in operation ? operation.of.some(hasSleep) : "body" in operation && hasSleep(operation.body))
 
+/**
+ * A concurrent `Effect.all`, which is not interrupted until a branch has begun. In Effect 3.22 one that is interrupted
+ * before then waits for ever, and the fibers that it leaves would hide any that the engine leaves.
+ */
+const sideBySide = <A, E, R>(parts: ReadonlyArray<Effect.Effect<A, E, R>>): Effect.Effect<Array<A>, E, R> =>
+  Effect.uninterruptibleMask((restore) =>
+    Effect.gen(function*() {
+      const begun = yield* Effect.makeLatch()
+      const all = Effect.all(parts.map((part) => Effect.zipRight(begun.open, part)), { concurrency: "unbounded" })
+      const fiber = yield* Effect.transplant((graft) => Effect.forkDaemon(graft(restore(all))))
+      yield* begun.await
+      return yield* Effect.onInterrupt(restore(Fiber.join(fiber)), () => Fiber.interrupt(fiber))
+    })
+  )
+
 class Interpreter {
   constructor(private readonly stage: Stage, private readonly execution: Execution) {}
 
@@ -106,7 +121,7 @@ class Interpreter {
       case "sequence":
         return Effect.map(Effect.all(parts(operation.of)), joined)
       case "all":
-        return Effect.map(Effect.all(parts(operation.of), { concurrency: "unbounded" }), joined)
+        return Effect.map(sideBySide(parts(operation.of)), joined)
       case "race":
       case "raceFirst":
         return parts(operation.of).map((part, index) => Effect.map(part, (value) => `${index}:${value}`))
@@ -205,11 +220,7 @@ class Interpreter {
       if (then === "cancel") yield* Step.run(`cancel ${place}`, Effect.orDie(Runs.cancel(runs[0]!)))
       const results = runs.map((run) => Runs.result(run, { holdSlot }))
       if (type === "child") return own(yield* results[0]!, 0)
-      return all(
-        yield* Effect.forEach(results, (result) => Effect.map(Effect.either(result), Exit.fromEither), {
-          concurrency: "unbounded"
-        })
-      )
+      return all(yield* sideBySide(results.map((result) => Effect.map(Effect.either(result), Exit.fromEither))))
     })
   }
 }
