@@ -73,7 +73,7 @@ const sideBySide = <A, E, R>(parts: ReadonlyArray<Effect.Effect<A, E, R>>): Effe
     Effect.gen(function*() {
       const begun = yield* Effect.makeLatch()
       const all = Effect.all(parts.map((part) => Effect.zipRight(begun.open, part)), { concurrency: "unbounded" })
-      const fiber = yield* Effect.transplant((graft) => Effect.forkDaemon(graft(restore(all))))
+      const fiber = yield* Effect.forkDaemon(restore(all))
       yield* begun.await
       return yield* Effect.onInterrupt(restore(Fiber.join(fiber)), () => Fiber.interrupt(fiber))
     })

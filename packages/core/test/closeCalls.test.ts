@@ -1,6 +1,6 @@
 /** What happens when two things fall at one instant. Each of these was first found by the simulation. */
 import { expect } from "@effect/vitest"
-import { Effect, Layer, TestClock } from "effect"
+import { Clock, Effect, Layer, TestClock } from "effect"
 import { Runs, Step, Storage, Task, Token, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import { onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
@@ -75,6 +75,28 @@ onEveryStorage("an executor", (test) => {
     isLocked = false
     yield* TestClock.adjust(50)
     expect(yield* statusOf(locked)).toBe("COMPLETED")
+  })
+
+  test("that is slow to read a rate limit's window still finds the last start in it", function*() {
+    const Call = Task.make({ id: "call", queue: { rateLimit: { limit: 1, period: 6000 } }, run: () => Effect.void })
+    const slowToLock = changing((storage) => ({
+      transaction: (body) =>
+        storage.transaction((transaction) =>
+          body({
+            ...transaction,
+            // The window is read as it is 20 ms after the claim took the time.
+            lock: (keys, wait) =>
+              Effect.zipWith(transaction.lock(keys, wait), Clock.currentTimeMillis, (rows, now) => ({
+                ...rows,
+                records: rows.records.filter(({ kind, dueAt }) => kind !== "rate" || dueAt! > now + 20)
+              }))
+          })
+        )
+    }))
+    yield* startExecutor({ tasks: [Call] }, slowToLock)
+    yield* Call.triggerAndWait()
+    const second = yield* Call.trigger(undefined, { delay: 5990 })
+    expect((yield* look(second, "1 minute")).startedAt).toEqual(new Date(6000))
   })
 
   test("that thaws into the journal of a later attempt lets go of the run", function*() {

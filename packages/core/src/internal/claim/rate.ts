@@ -5,6 +5,9 @@ import type { Workspace } from "../transitions/workspace.ts"
 /** A window keeps about this many times. Starts that are close together are counted at the later time. */
 const RESOLUTION = 200
 
+/** A window is deleted well after it is empty, because a claim that is slow or behind may be going by an earlier time. */
+const LINGER = 60_000
+
 export const rateKey = (queue: string, key: string, { per }: RateLimit): KeyOf<"rate"> =>
   recordKey("rate", queue, per === "key" ? key : "")
 
@@ -35,6 +38,6 @@ export class RateWindow {
     if (merges) starts[starts.length - 1] = [at, last[1] + 1]
     else starts.push([at, 1])
     this.room--
-    workspace.putRecord({ ...this.key, starts, dueAt: at + rate.period })
+    workspace.putRecord({ ...this.key, starts, dueAt: at + rate.period + LINGER })
   }
 }
