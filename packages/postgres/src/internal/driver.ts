@@ -109,11 +109,11 @@ export const makeDriver = (
         lend(plain, (session) => session.query(notification(schema, self, hints)))
       ),
       watch: (deliver) =>
-        Effect.all([
+        Effect.raceAll([
           RealTime.every(pollInterval, Effect.sync(() => deliver([...allHints, "tick"]))),
           RealTime.every(1000, Effect.sync(() => deliver(["tick"]))),
-          listen ? receive({ schema, self, translate, connect }, deliver) : Effect.void
-        ], { concurrency: "unbounded", discard: true }),
+          listen ? receive({ schema, self, translate, connect }, deliver) : Effect.never
+        ]),
       hosting: owner === "application" ? hosting : undefined
     }
   })

@@ -53,10 +53,10 @@ export const poll = (
     return Effect.acquireUseRelease(
       Effect.sync(() => watchLog(path, () => want(looksPerChange), () => want(Infinity))),
       () =>
-        Effect.all([
+        Effect.raceFirst(
           Effect.forever(wanted.whenOpen(Effect.zipRight(RealTime.sleep(interval), look))),
           RealTime.every(1000, tick)
-        ], { concurrency: 2, discard: true }),
+        ),
       (watcher) => Effect.sync(() => watcher?.close())
     )
   })

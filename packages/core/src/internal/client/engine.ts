@@ -13,7 +13,7 @@ import { applyJoined } from "../commit/join.ts"
 import type { Abilities } from "../state/lane.ts"
 import { type KeyOf, type Kind, recordIn, type RecordOf } from "../state/records.ts"
 import type { Transition } from "../transitions/transition.ts"
-import { backoff, supervise } from "../util/background.ts"
+import { backoff, sideBySide, supervise } from "../util/background.ts"
 import * as check from "../util/check.ts"
 import { toMillis } from "../util/duration.ts"
 import { makeId } from "../util/id.ts"
@@ -98,7 +98,7 @@ export class Engine {
   commitAll<A>(
     transitions: ReadonlyArray<Transition<A>>
   ): Effect.Effect<Array<Exclude<A, Error>>, Extract<A, Error> | StorageError> {
-    return Effect.forEach(transitions, (transition) => this.commit(transition), { concurrency: "unbounded" })
+    return sideBySide(transitions.map((transition) => this.commit(transition)))
   }
 
   record<K extends Kind>(key: KeyOf<K>): Storage.Operation<RecordOf<K> | undefined> {

@@ -8,6 +8,7 @@ import { RunCanceled, RunTimedOut } from "../../Errors.ts"
 import { branchOf, misuse } from "../replay/branch.ts"
 import { RunningContext } from "../replay/context.ts"
 import type { Execution } from "../replay/execution.ts"
+import { sideBySide } from "../util/background.ts"
 import * as Eager from "../util/eager.ts"
 import { show } from "../util/refusal.ts"
 import { sleepUntil, within } from "../util/time.ts"
@@ -121,7 +122,7 @@ const cancelHooks = (
     ...hooks.each("onCancel", timeout).map((hook) => hook({ exited }))
   ]
   return Effect.map(
-    Effect.all(all, { concurrency: "unbounded", discard: true }),
+    sideBySide(all),
     () => session.notebook.fire("cancel")
   )
 }
@@ -147,13 +148,10 @@ const windDown = (
     }
     if (body) yield* Fiber.interruptFork(body)
     const exited = body ? Effect.asVoid(Fiber.await(body)) : Effect.void
-    const [hasExited] = yield* Effect.all(
-      [
-        within(engine.clock, timeout, exited),
-        isCanceled ? cancelHooks(execution, hooks, exited, timeout) : Effect.void
-      ],
-      { concurrency: 2 }
-    )
+    const [hasExited] = yield* sideBySide<boolean | void, never, never>([
+      within(engine.clock, timeout, exited),
+      isCanceled ? cancelHooks(execution, hooks, exited, timeout) : Effect.void
+    ])
     if (!hasExited) yield* Effect.logWarning(`The run did not stop within ${timeout} ms of being interrupted.`)
     session.parker.isForbidden = false
   })

@@ -1,5 +1,6 @@
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import { StorageError } from "../../StorageError.ts"
@@ -23,6 +24,16 @@ export const supervise = <E, R>(
     Effect.interruptible,
     Effect.forkScoped,
     Effect.asVoid
+  )
+
+/**
+ * Runs effects side by side, and gives their results or the first failure in their order. In Effect 3.22 a concurrent
+ * `Effect.all` never ends if it is interrupted before its first branch has begun, which would hold up a shutdown.
+ */
+export const sideBySide = <A, E, R>(effects: Iterable<Effect.Effect<A, E, R>>): Effect.Effect<Array<A>, E, R> =>
+  Effect.flatMap(
+    Effect.forEach(effects, (effect) => Effect.fork(Effect.exit(effect))),
+    Effect.forEach((fiber) => Effect.flatten(Fiber.join(fiber)))
   )
 
 /** Wakes one waiting fiber. Any number of rings while it is busy count as one. */
