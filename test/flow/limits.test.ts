@@ -1,4 +1,4 @@
-import { expect, layer } from "@effect/vitest"
+import { afterAll, expect, it, layer } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Layer, Schedule } from "effect"
 import { Client, Runs, type Task, TaskQueue } from "perdure"
 import { mostWithin, range } from "../support/flow.ts"
@@ -66,6 +66,10 @@ const storedStarts = (filter: Runs.Filter) =>
   Effect.map(Runs.page(filter), ({ items }) => items.map(({ startedAt }) => startedAt!.getTime()))
 
 const keys = ["x", "y", "z"]
+
+// `layer` rebinds the methods of the one global `it`, which the files that follow in this worker use too.
+const methods = { ...it }
+afterAll(() => void Object.assign(it, methods))
 
 layer(Cluster, { excludeTestServices: true, timeout: "2 minutes" })("three worker processes on PostgreSQL", (it) => {
   it.effect("fill a queue's limit and never pass it", () =>

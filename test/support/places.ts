@@ -16,10 +16,17 @@ export type Place =
 export const storageAt = (place: Place): Layer.Layer<Storage.Storage> =>
   Layer.orDie(place.kind === "sqlite" ? SqliteStorage.layer(place) : PgStorage.layer(place))
 
+/** The client switches a new file to WAL mode as it opens, and dies if another process is doing so too. */
+const sqliteClient = (filename: string, tries = 20): Layer.Layer<SqlClient> =>
+  Layer.catchAllCause(
+    Layer.orDie(SqliteClient.layer({ filename })),
+    (cause) => tries > 1 ? sqliteClient(filename, tries - 1) : Layer.failCause(cause)
+  )
+
 /** The application's client. */
 export const sqlAt = (place: Place): Layer.Layer<SqlClient> =>
   place.kind === "sqlite"
-    ? Layer.orDie(SqliteClient.layer({ filename: place.filename }))
+    ? sqliteClient(place.filename)
     : Layer.orDie(PgClient.layer({ url: Redacted.make(place.url) }))
 
 /** The application's client, and a storage that shares its transactions. */
