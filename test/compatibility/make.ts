@@ -14,6 +14,9 @@ import { TestExecutor } from "perdure/testing"
 import { startPostgres } from "../support/postgres.ts"
 import { MADE_AT, program, rich } from "./tasks.ts"
 
+// Stored errors would otherwise name the folders of the machine that made them.
+Error.stackTraceLimit = 0
+
 const refusesMarkedOutput = (transaction: Storage.Transaction): Storage.Transaction => ({
   ...transaction,
   write: (changes) =>

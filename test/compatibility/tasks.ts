@@ -68,7 +68,10 @@ export const program = (phase: "making" | "finishing") => {
       id: "retrying",
       retry: { maxAttempts: 2, minDelay: "1 hour" },
       run: (_, { attempt }) =>
-        Effect.as(Effect.all([step("kept", 1), Step.run("flaky", failsAtFirst("flaky"))]), attempt)
+        Effect.all([step("kept", 1), Step.run("flaky", failsAtFirst("flaky"))]).pipe(
+          Effect.tapError(() => Echo.trigger(0)),
+          Effect.zipRight(Echo.triggerAndWait(attempt))
+        )
     }),
     Backoff: plain(
       "backoff",
