@@ -21,7 +21,7 @@ const simulatorWith = async (bug: Bug, copy: string): Promise<typeof simulate> =
     const code = readFileSync(join(root, "test/simulation", name), "utf8")
     writeFileSync(
       join(copy, "simulation", name),
-      code.replace(`from "perdure"`, `from "../packages/core/src/index.ts"`)
+      code.replace(`from "perdure"`, `from "../packages/core/src/index.ts"`).replace("../../packages", "../packages")
     )
   }
   const module = await import(pathToFileURL(join(copy, "simulation/simulate.ts")).href) as { simulate: typeof simulate }

@@ -1,5 +1,6 @@
 /** Plays a scenario from start to end, and checks what can be checked only there. */
 import { Effect } from "effect"
+import { RunScheduler } from "../../packages/core/src/internal/replay/scheduler.ts"
 import { Cluster, type Node } from "./cluster.ts"
 import { Database } from "./database.ts"
 import { generate } from "./generate.ts"
@@ -54,7 +55,7 @@ const checkRows = (world: World, { runs, waitpoints }: Ledger): void => {
 /** A run's fibers have a scheduler of their own. Once a Layer is closed, no fiber at all may be left. */
 const checkFibers = (world: World, { process, isStopped }: Node<never>): void => {
   const left = [...process.fibers].filter((fiber) =>
-    fiber.unsafePoll() === null && (isStopped || fiber.currentScheduler !== process)
+    fiber.unsafePoll() === null && (isStopped || fiber.currentScheduler instanceof RunScheduler)
   )
   if (process.isDead || left.length === 0) return
   world.violate(
@@ -91,7 +92,7 @@ const play = (seed: number, scenario: Scenario): { world: World; outcomes: Array
   cluster.disarm()
   checkRows(world, ledger)
   const hasRunFibers = ({ process }: Node<never>) =>
-    [...process.fibers].some((fiber) => fiber.currentScheduler !== process && fiber.unsafePoll() === null)
+    [...process.fibers].some((fiber) => fiber.currentScheduler instanceof RunScheduler && fiber.unsafePoll() === null)
   world.run(COOLING, () => !nodes().some(hasRunFibers))
   for (const node of nodes()) checkFibers(world, node)
 

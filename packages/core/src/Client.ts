@@ -7,6 +7,7 @@ import type * as Context from "effect/Context"
 import * as Layer from "effect/Layer"
 import type { InvalidOption } from "./Errors.ts"
 import { ClientTag, makeEngine } from "./internal/client/engine.ts"
+import { detached } from "./internal/util/asyncContext.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
 import type { Storage } from "./Storage.ts"
 
@@ -30,4 +31,4 @@ export interface Options {
 
 /** A client that executes nothing. */
 export const layer = (options: Options = {}): Layer.Layer<Client, InvalidOption, Storage> =>
-  Layer.scoped(ClientTag, makeEngine(options))
+  Layer.scoped(ClientTag, detached(makeEngine(options)))

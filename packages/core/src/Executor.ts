@@ -12,6 +12,7 @@ import type { UsageError } from "./Errors.ts"
 import { ClientTag, withEngine } from "./internal/client/engine.ts"
 import { liveExecutors } from "./internal/client/presence.ts"
 import { makeExecutor, type RunningExecutor } from "./internal/executor/executor.ts"
+import { detached } from "./internal/util/asyncContext.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
 import type { Storage } from "./Storage.ts"
 import type { StorageError } from "./StorageError.ts"
@@ -72,7 +73,7 @@ export const layer = <T extends Task.AnyImplemented = never, R = never>(
   options: Options<T, R>
 ): Layer.Layer<Client.Client | Executor, StartError, Storage | Task.Requirements<T> | R> =>
   Layer.scopedContext(Effect.map(
-    makeExecutor(options),
+    detached(makeExecutor(options)),
     (executor) => Context.add(Context.make(ClientTag, executor.engine), ExecutorTag, executor)
   ))
 

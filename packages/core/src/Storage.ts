@@ -14,6 +14,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import * as asyncContext from "./internal/util/asyncContext.ts"
 import type { StorageError } from "./StorageError.ts"
 
 /** A run. `task`, `parentId` and `id` never change. */
@@ -355,3 +356,6 @@ export const readThrough = (
     due: (now, limit) => wrap("due", () => reader.due(now, limit))
   }
 }
+
+/** Runs an effect, and the fibers that it starts, outside every `AsyncLocalStorage`. It is for a storage's own fibers. */
+export const detached: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R> = asyncContext.detached

@@ -2,7 +2,7 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { Storage, StorageError } from "perdure"
+import { Storage, type StorageError } from "perdure"
 import { allHints, RealTime, Statement } from "perdure/sql"
 import type { Translate } from "./errors.ts"
 import { digest, type PgSession } from "./session.ts"
@@ -47,7 +47,7 @@ export const makeSender = (
       return sending.length === 0 ? Effect.void : Effect.map(Effect.ignore(send(sending)), () => void (sending = []))
     })
     yield* Effect.addFinalizer(() => Effect.interruptible(Effect.raceFirst(flush, RealTime.sleep(1000))))
-    yield* Effect.forkScoped(Effect.interruptible(Effect.forever(ready.whenOpen(flush))))
+    yield* Storage.detached(Effect.forkScoped(Effect.interruptible(Effect.forever(ready.whenOpen(flush)))))
     return (hints) => {
       for (const hint of hints) pending.add(hint)
       const wait = sentAt + unhurriedInterval - performance.now()

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as FiberSet from "effect/FiberSet"
 import type * as Scope from "effect/Scope"
-import type { Storage } from "perdure"
+import { Storage } from "perdure"
 import type { Driver } from "../Driver.ts"
 
 export interface Listeners extends Pick<Storage.Service, "listen"> {
@@ -12,7 +12,7 @@ export interface Listeners extends Pick<Storage.Service, "listen"> {
 
 export const makeListeners = (driver: Driver): Effect.Effect<Listeners, never, Scope.Scope> =>
   // The watcher belongs to the storage, and must not inherit from whichever fiber happens to listen first.
-  Effect.map(FiberSet.makeRuntime<never>(), (fork) => {
+  Effect.map(Storage.detached(FiberSet.makeRuntime<never>()), (fork) => {
     const listeners = new Set<{ origin: string; listener: (hints: ReadonlyArray<Storage.Hint>) => void }>()
     let watcher: Fiber.Fiber<unknown, unknown> = Fiber.void
     const deliver = (hints: ReadonlyArray<Storage.Hint>, except?: string): void => {

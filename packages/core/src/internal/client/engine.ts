@@ -13,6 +13,7 @@ import { applyJoined } from "../commit/join.ts"
 import type { Abilities } from "../state/lane.ts"
 import { type KeyOf, type Kind, recordIn, type RecordOf } from "../state/records.ts"
 import type { Transition } from "../transitions/transition.ts"
+import { keepingContext } from "../util/asyncContext.ts"
 import { backoff, sideBySide, supervise } from "../util/background.ts"
 import * as check from "../util/check.ts"
 import { toMillis } from "../util/duration.ts"
@@ -137,7 +138,7 @@ export const ClientTag = Context.GenericTag<Client.Client, Engine>("perdure/Clie
 
 export const withEngine = <A, E, R>(
   use: (engine: Engine) => Effect.Effect<A, E, R>
-): Effect.Effect<A, E, R | Client.Client> => Effect.flatMap(ClientTag, use)
+): Effect.Effect<A, E, R | Client.Client> => keepingContext(Effect.flatMap(ClientTag, use))
 
 const settingsOf = (options: Client.Options): Settings => ({
   maxValueSize: check.integer("maxValueSize", options.maxValueSize ?? 3 * 1024 * 1024, 1, 64 * 1024 * 1024),

@@ -9,6 +9,7 @@ import { readRuns } from "../client/watcher.ts"
 import type { Commit } from "../commit/group.ts"
 import type { Entry } from "../state/entry.ts"
 import { setGlobalLimit } from "../transitions/queues.ts"
+import { detached } from "../util/asyncContext.ts"
 import { Bell, supervise } from "../util/background.ts"
 import { checked } from "../util/refusal.ts"
 import { sleepUntil } from "../util/time.ts"
@@ -103,7 +104,7 @@ export const makeExecutor = (
     yield* supervise("upkeep", upkeep.round)
     if (settings.retention !== undefined) yield* supervise("retention", retentionRound(engine, settings.retention))
 
-    yield* Effect.addFinalizer(() => shutDown(engine, settings, { intake, roster, upkeep }))
+    yield* Effect.addFinalizer(() => detached(shutDown(engine, settings, { intake, roster, upkeep })))
     engine.committer.passenger = intake
     intake.lookForWork()
     upkeep.tick()
