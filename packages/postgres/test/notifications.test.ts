@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Logger, LogLevel } from "effect"
+import { Effect, Layer, Logger, LogLevel } from "effect"
 import type { Storage } from "perdure"
 import { PgStorage } from "perdure/postgres"
 import { commit, eventually, hear, open, range } from "../../../test/support/rows.ts"
@@ -78,4 +78,18 @@ it.scopedLive("with listen off, the poll gives every hint again and again", () =
       yield* eventually("every hint", () => hinted(heard).length === 4)
       heard.clear()
     }
+  }))
+
+it.scopedLive("a defect in passing hints on is logged, and the hints go on", () =>
+  Effect.gen(function*() {
+    const logs: Array<string> = []
+    const logger = Logger.replace(Logger.defaultLogger, Logger.map(Logger.stringLogger, (line) => logs.push(line)))
+    const layer = PgStorage.layer({ ...yield* freshSchema, listen: false, pollInterval: 10 })
+    const storage = yield* open(Layer.provide(layer, logger))
+    let polls = 0
+    yield* storage.listen("test", (hints) => {
+      if (hints.includes("work") && ++polls === 1) throw new Error("a bug in a listener")
+    })
+    yield* eventually("another poll", () => polls > 1)
+    expect(logs.join()).toContain("a bug in a listener")
   }))

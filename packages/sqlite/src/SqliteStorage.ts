@@ -45,7 +45,8 @@ export const layer = (options: Options): Layer.Layer<Storage.Storage, StorageErr
 
 /**
  * Uses the application's client, from `@effect/sql-sqlite-node`. A trigger inside `sql.withTransaction` then exists if
- * and only if that transaction commits. The only lasting change to the connection is to `PRAGMA synchronous`.
+ * and only if that transaction commits. It sets the pragmas `synchronous` and `fullfsync`, and once SQLite has
+ * rolled back a whole transaction, makes the rest of that transaction's statements fail.
  */
 export const layerFromClient = (
   options: ClientOptions = {}

@@ -105,3 +105,16 @@ it.scoped("a database in memory works and is not shared", () =>
     yield* commit(storage, { runs: { inserted: [run("a")] } })
     expect([storage.shared, ids(yield* storage.findRuns(everything))]).toEqual([false, ["a"]])
   }))
+
+it.scoped("a sync reaches the disk itself on macOS, on either kind of connection", () =>
+  Effect.gen(function*() {
+    const filename = yield* freshFile
+    const driver = yield* openFile({ filename })
+    expect(yield* driver.read("find", (session) => session.query({ text: "PRAGMA fullfsync", params: [] })))
+      .toEqual([[1]])
+    const ofClient = Effect.zipRight(
+      open(SqliteStorage.layerFromClient()),
+      Effect.flatMap(SqlClient.SqlClient, (sql) => sql`PRAGMA fullfsync`)
+    )
+    expect(yield* Effect.provide(Effect.scoped(ofClient), SqliteClient.layer({ filename }))).toEqual([{ fullfsync: 1 }])
+  }))

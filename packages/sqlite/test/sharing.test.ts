@@ -90,7 +90,7 @@ it.scoped("a statement that once failed to prepare is tried again", () =>
   Effect.gen(function*() {
     const { sql, storage } = yield* application(yield* freshFile)
     yield* sql`ALTER TABLE perdure_runs RENAME TO away`
-    expect(yield* outcome(storage.lanes())).toBe("rejected")
+    expect(yield* outcome(storage.lanes())).toBe("unavailable")
     yield* sql`ALTER TABLE away RENAME TO perdure_runs`
     expect(yield* storage.lanes()).toEqual([])
   }))

@@ -6,11 +6,12 @@ import { randomUUID } from "node:crypto"
 import type { Storage, StorageError } from "perdure"
 import { allHints, type Driver, type Hosting, RealTime, Statement } from "perdure/sql"
 import { makeDialect, quote } from "./dialect.ts"
-import { refusal, type Translate } from "./errors.ts"
+import { atApplicationCommit, refusal, type Translate } from "./errors.ts"
 import { makeSender, notification, receive } from "./notifications.ts"
 import { openPool, withConnection } from "./pool.ts"
 import { Prepared } from "./prepared.ts"
 import { makeSession, type PgSession, type SessionOptions } from "./session.ts"
+import { shareOf } from "./share.ts"
 import { beginning, inSavepoint, inTransaction, planner } from "./transactions.ts"
 
 const { param, sql } = Statement
@@ -58,9 +59,6 @@ export const makeDriver = (
           return use(session)
         }))
 
-    // Transactional steps leave room in the pool for a commit and a read, or the heartbeat would queue behind them all.
-    const inTurn = Effect.unsafeMakeSemaphore(Math.max(1, (client.config.maxConnections ?? 10) - 2)).withPermits(1)
-
     const readyToMigrate = (session: PgSession): Storage.Operation<void> =>
       Effect.gen(function*() {
         yield* session.query(dialect.exclude!(["\u0001migration"]))
@@ -97,7 +95,9 @@ export const makeDriver = (
       transact: (purpose, use) => {
         if (purpose === "storage") return planned(use)
         if (purpose === "application") {
-          return inTurn(lend(plain, (session) => inTransaction(session, beginning(idle), () => use(session))))
+          return shareOf(client).inTurn(
+            lend(plain, (session) => inTransaction(session, beginning(idle), () => use(session), atApplicationCommit))
+          )
         }
         const begin = beginning({ ...idle, lock_timeout: "0", statement_timeout: "0" })
         return lend(
@@ -109,11 +109,10 @@ export const makeDriver = (
         lend(plain, (session) => session.query(notification(schema, self, hints)))
       ),
       watch: (deliver) =>
-        Effect.raceAll([
-          RealTime.every(pollInterval, Effect.sync(() => deliver([...allHints, "tick"]))),
-          RealTime.every(1000, Effect.sync(() => deliver(["tick"]))),
-          listen ? receive({ schema, self, translate, connect }, deliver) : Effect.never
-        ]),
+        RealTime.every(pollInterval, Effect.sync(() => deliver([...allHints, "tick"]))).pipe(
+          Effect.raceFirst(RealTime.every(1000, Effect.sync(() => deliver(["tick"])))),
+          Effect.raceFirst(listen ? receive({ schema, self, translate, connect }, deliver) : Effect.never)
+        ),
       hosting: owner === "application" ? hosting : undefined
     }
   })

@@ -7,7 +7,7 @@ import type { Storage, StorageError } from "perdure"
 import { type Driver, RealTime, SqlStorage } from "perdure/sql"
 import type { ClientOptions, Options } from "../PgStorage.ts"
 import { type Database, makeDriver, type Settings } from "./driver.ts"
-import { makeTranslate, refusal } from "./errors.ts"
+import { makeTranslate, refusal, whileOpening } from "./errors.ts"
 import { openPool } from "./pool.ts"
 import { faultOf, passwordsIn } from "./url.ts"
 
@@ -52,7 +52,7 @@ export const openUrl = (options: Options): Effect.Effect<Driver, StorageError, S
     const config = { url: Redacted.make(url), maxConnections, applicationName: "perdure" }
     const client = yield* openPool(config, settings.queryTimeout, translate)
     return yield* ready({ client, owner: "storage", translate }, settings, options)
-  })
+  }).pipe(Effect.mapError(whileOpening))
 
 /** Readies the schema through the application's client. */
 export const openClient = (
@@ -68,4 +68,4 @@ export const openClient = (
     const { password } = client.config
     const translate = makeTranslate(password ? [Redacted.value(password)] : [])
     return yield* ready({ client, owner: "application", translate }, settings, options)
-  })
+  }).pipe(Effect.mapError(whileOpening))

@@ -1,5 +1,4 @@
 import * as PgClient from "@effect/sql-pg/PgClient"
-import type * as SqlClient from "@effect/sql/SqlClient"
 import type { Connection } from "@effect/sql/SqlConnection"
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
@@ -12,6 +11,7 @@ import type { Duplex } from "node:stream"
 import type { StorageError } from "perdure"
 import { RealTime } from "perdure/sql"
 import { timedOut, type Translate } from "./errors.ts"
+import { shareOf } from "./share.ts"
 
 /** Opens a pool that leaves no socket open when its scope closes, even to a server that has stopped answering. */
 export const openPool = (
@@ -48,7 +48,7 @@ export const openPool = (
  * that runs on by itself, and a scope that has closed by then gives the connection straight back.
  */
 export const withConnection = <A, E, R>(
-  client: SqlClient.SqlClient,
+  client: PgClient.PgClient,
   timeout: number,
   translate: Translate,
   use: (connection: Connection) => Effect.Effect<A, E, R>
@@ -56,7 +56,7 @@ export const withConnection = <A, E, R>(
   Effect.scopedWith((scope) =>
     Effect.async<Connection, StorageError>((resume) => {
       const timer = setTimeout(() => resume(Effect.fail(timedOut("connection", timeout))), timeout)
-      Effect.runFork(Scope.extend(client.reserve, scope)).addObserver((exit) => {
+      Effect.runFork(Scope.extend(shareOf(client).reserve, scope)).addObserver((exit) => {
         clearTimeout(timer)
         resume(Exit.mapErrorCause(exit, (cause) => Cause.fail(translate(Cause.squash(cause)))))
       })

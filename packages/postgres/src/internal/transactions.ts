@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
 import type { Storage, StorageError } from "perdure"
 import { SqlStorage } from "perdure/sql"
 import { refusal } from "./errors.ts"
@@ -40,7 +41,8 @@ export const beginning = (locals: Locals): string =>
 export const inTransaction = <A, E, R>(
   session: PgSession,
   begin: string,
-  body: (begun: ReadonlyArray<Result>) => Effect.Effect<A, E, R>
+  body: (begun: ReadonlyArray<Result>) => Effect.Effect<A, E, R>,
+  atCommit: (error: StorageError) => StorageError = identity
 ): Effect.Effect<A, E | StorageError, R> => {
   // A connection must never go back to the pool in the middle of a transaction.
   const orDiscard = <A>(operation: Storage.Operation<A>) =>
@@ -51,7 +53,7 @@ export const inTransaction = <A, E, R>(
     // The server answers the COMMIT of a failed transaction with a rollback, and no error.
     commit: () =>
       Effect.filterOrFail(
-        session.script("COMMIT"),
+        Effect.mapError(session.script("COMMIT"), atCommit),
         ([result]) => result?.command === "COMMIT",
         () =>
           refusal("PostgreSQL rolled the transaction back, because a statement in it failed. Let that failure through.")

@@ -20,7 +20,7 @@ const readFormat = ({ dialect, place }: Driver, session: Session): Storage.Opera
     )
     if (!existing.has("format")) return yield* foreign
     const [row] = yield* session.query(sql`SELECT perdure_format FROM ${dialect.table("format")}`).pipe(
-      Effect.catchIf((error) => error.reason === "rejected" && error.message.includes("perdure_format"), () => foreign)
+      Effect.catchIf((error) => error.message.includes("perdure_format"), () => foreign)
     )
     if (!row) return yield* foreign
     const format = Number(row[0])

@@ -1,9 +1,11 @@
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as FiberSet from "effect/FiberSet"
 import type * as Scope from "effect/Scope"
 import { Storage } from "perdure"
 import type { Driver } from "../Driver.ts"
+import * as RealTime from "../RealTime.ts"
 
 export interface Listeners extends Pick<Storage.Service, "listen"> {
   /** Gives the hints of a commit to this storage's listeners, except `origin`, and to other storages. */
@@ -18,6 +20,15 @@ export const makeListeners = (driver: Driver): Effect.Effect<Listeners, never, S
     const deliver = (hints: ReadonlyArray<Storage.Hint>, except?: string): void => {
       for (const { listener, origin } of listeners) if (origin !== except) listener(hints)
     }
+    const watch: Effect.Effect<void> = Effect.catchAllDefect(
+      Effect.suspend(() => driver.watch(deliver)),
+      (defect) =>
+        Effect.logError("Perdure's watch for other processes' writes failed, and will start again.", Cause.die(defect))
+          .pipe(
+            Effect.zipRight(RealTime.sleep(500)),
+            Effect.zipRight(watch)
+          )
+    )
     return {
       publish: (hints, origin) => {
         if (hints.length === 0) return
@@ -29,7 +40,7 @@ export const makeListeners = (driver: Driver): Effect.Effect<Listeners, never, S
           Effect.sync(() => {
             const entry = { origin, listener }
             listeners.add(entry)
-            if (listeners.size === 1) watcher = fork(Effect.interruptible(driver.watch(deliver)))
+            if (listeners.size === 1) watcher = fork(Effect.interruptible(watch))
             return entry
           }),
           (entry) =>

@@ -3,9 +3,13 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import { StorageError } from "perdure"
 
-/** The first match for SQLite's code wins. */
-const known: ReadonlyArray<readonly [code: RegExp, reason: StorageError["reason"], advice: string]> = [
+/**
+ * The first match for SQLite's code wins. `setup` is a refusal that has nothing to do with what was being written.
+ * Somebody can mend it, so runs wait for that. Only a fault in the data itself is `rejected`.
+ */
+const known: ReadonlyArray<readonly [code: RegExp, reason: StorageError["reason"] | "setup", advice: string]> = [
   [/^SQLITE_CONSTRAINT_(PRIMARYKEY|UNIQUE)/, "conflict", "The row is already there."],
+  [/^SQLITE_(CONSTRAINT|TOOBIG|MISMATCH|RANGE)/, "rejected", ""],
   [
     /^SQLITE_BUSY_SNAPSHOT/,
     "rejected",
@@ -16,10 +20,19 @@ const known: ReadonlyArray<readonly [code: RegExp, reason: StorageError["reason"
   [/^SQLITE_FULL/, "unavailable", "Free some space on its disk."],
   [/^SQLITE_IOERR/, "unavailable", "Check that its disk works and has room."],
   [/^SQLITE_NOMEM/, "unavailable", "Free some memory."],
-  [/^SQLITE_NOTADB/, "rejected", "Check that this is the right file."],
-  [/^SQLITE_CORRUPT/, "rejected", "Restore it from a backup."],
-  [/^SQLITE_(READONLY|CANTOPEN|PERM)/, "rejected", "Check that this process may write to the file and to its folder."]
+  [/^SQLITE_NOTADB/, "setup", "Check that this is the right file."],
+  [/^SQLITE_CORRUPT/, "setup", "Restore it from a backup."],
+  [/^SQLITE_(READONLY|CANTOPEN|PERM)/, "setup", "Check that this process may write to the file and to its folder."],
+  [/^SQLITE_/, "setup", ""]
 ]
+
+class SetupError extends StorageError {}
+
+/** Nothing is at stake while a storage opens, so there a fault of the set-up is not waited out. */
+export const whileOpening = (error: StorageError): StorageError =>
+  error instanceof SetupError
+    ? new StorageError({ reason: "rejected", message: error.message, cause: error.cause })
+    : error
 
 const codeOf = (error: unknown): string => Predicate.hasProperty(error, "code") ? String(error.code) : ""
 
@@ -35,7 +48,8 @@ export const translate = <A, E, R>(place: string, effect: Effect.Effect<A, E, R>
     const cause = Predicate.isTagged(error, "SqlError") && Predicate.hasProperty(error, "cause") ? error.cause : error
     const [, reason = "rejected", advice = ""] = known.find(([code]) => code.test(codeOf(cause))) ?? []
     const detail = cause instanceof Error ? cause.message : String(cause)
-    return Effect.fail(
-      new StorageError({ reason, message: `SQLite failed on ${place}: ${detail}. ${advice}`.trim(), cause })
-    )
+    const fields = { message: `SQLite failed on ${place}: ${detail}. ${advice}`.trim(), cause }
+    return reason === "setup"
+      ? Effect.fail(new SetupError({ ...fields, reason: "unavailable" }))
+      : Effect.fail(new StorageError({ ...fields, reason }))
   })

@@ -10,12 +10,16 @@ import { type Storage, StorageError } from "perdure"
 import { type Driver, RealTime, SqlStorage } from "perdure/sql"
 import type { ClientOptions, Options } from "../SqliteStorage.ts"
 import { alone, type Database, makeDriver, type Settings } from "./driver.ts"
-import { translate } from "./errors.ts"
+import { translate, whileOpening } from "./errors.ts"
+import { guardTransactions } from "./rolledBack.ts"
 import { makeSession, whileBusy } from "./session.ts"
 import { forgetStatistics } from "./statistics.ts"
 
 const refuse = (message: string): Storage.Operation<never> =>
   Effect.fail(new StorageError({ reason: "rejected", message }))
+
+/** On macOS a plain sync stops at the drive's cache, which a power cut empties. Other systems ignore this. */
+const fullSync = "fullfsync = ON"
 
 const readSettings = (options: ClientOptions): Storage.Operation<Settings> => {
   const { busyTimeout = 5000, pollInterval = 50, prefix = "perdure_", synchronous = "full" } = options
@@ -63,6 +67,7 @@ export const openFile = (options: Options): Effect.Effect<Driver, StorageError, 
       "journal_mode = WAL",
       // A file that is already in WAL mode opens as NORMAL.
       `synchronous = ${options.synchronous ?? "full"}`,
+      fullSync,
       "journal_size_limit = 67108864",
       "temp_store = MEMORY"
     ]
@@ -70,7 +75,7 @@ export const openFile = (options: Options): Effect.Effect<Driver, StorageError, 
     if (state === "behind") yield* SqlStorage.migrate(driver)
     if (options.migrate !== false) yield* forgetStatistics(driver, settings.prefix)
     return driver
-  })
+  }).pipe(Effect.mapError(whileOpening))
 
 /** Readies the database that the application's client has open. */
 export const openClient = (client: SqlClient.SqlClient, options: ClientOptions): Storage.Operation<Driver> =>
@@ -91,8 +96,9 @@ export const openClient = (client: SqlClient.SqlClient, options: ClientOptions):
       session.pragma("synchronous"),
       (level) => session.pragma(`synchronous = ${options.synchronous ?? Math.max(Number(level), 2)}`)
     )
-    yield* alone(database, setLevel)
+    yield* alone(database, Effect.zipRight(setLevel, session.pragma(fullSync)))
+    guardTransactions(session.connection)
     if (state === "behind") yield* SqlStorage.migrate(driver)
     if (options.migrate !== false) yield* forgetStatistics(driver, settings.prefix)
     return driver
-  })
+  }).pipe(Effect.mapError(whileOpening))

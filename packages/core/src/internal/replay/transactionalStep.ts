@@ -10,8 +10,12 @@ import { cutOff } from "../transitions/lease.ts"
 import { recordNotes, recordStep } from "../transitions/record.ts"
 import { untilAvailable } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
+import { sleepUntil } from "../util/time.ts"
 import { misuse } from "./branch.ts"
 import type { StepSpec } from "./step.ts"
+
+/** Before a step is tried again whose transaction the database could not take. */
+const PAUSE = 250
 
 /** Leaves the transaction, to roll it back, with the failure that is to be recorded in its place. */
 class Rollback {
@@ -33,19 +37,20 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry },
     if (!session.notebook.isEmpty) yield* session.commit(recordNotes)
 
     let hasBegun = false
+    let isCutOff = false
+    // A step that failed because its connection died has not failed: it was cut off.
+    const checkConnection = Effect.catchAll(engine.storage.get({ runs: [session.run.id] }), (error) => {
+      isCutOff = error.reason === "unavailable"
+      return isCutOff ? error : Effect.void
+    })
     const body = Effect.gen(function*() {
       hasBegun = true
       const entry = yield* Effect.flatMap(Effect.exit(effect), toEntry)
       if (entry.outcome.type !== "success") {
-        // A step that failed because its connection died has not failed: it was cut off.
-        yield* Effect.catchIf(
-          engine.storage.get({ runs: [session.run.id] }),
-          ({ reason }) => reason !== "unavailable",
-          () => Effect.void
-        )
-        return yield* Effect.fail(new Rollback(entry))
+        return yield* Effect.zipRight(checkConnection, Effect.fail(new Rollback(entry)))
       }
-      const result = yield* applyJoined(engine.storage, recordStep(session.fence(undefined), entry), engine.now)
+      const record = applyJoined(engine.storage, recordStep(session.fence(undefined), entry), engine.now)
+      const result = yield* Effect.tapError(record, () => Effect.ignore(checkConnection))
       return yield* result === LOST ? Effect.fail(LOST) : Effect.void
     })
     // Until a transaction has begun nothing is in doubt, so that is simply tried again.
@@ -63,6 +68,8 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry },
     // Whether it committed is not known. Handing the run back fences it, and the replay finds out from the journal.
     const why = `The transaction of a step was cut off: ${messageOf(error)}`
     if (error !== LOST) yield* Effect.logWarning(why)
-    session.host.lost(session, (fence) => cutOff(fence, why))
+    // A step may be what kills its connection, so that is counted. A full disk or a lock is not its doing.
+    if (error !== LOST && !isCutOff) yield* sleepUntil(engine.clock, engine.now() + PAUSE)
+    session.host.lost(session, isCutOff ? (fence) => cutOff(fence, why) : undefined)
     return yield* Effect.interrupt
   }).pipe(Effect.map(done))

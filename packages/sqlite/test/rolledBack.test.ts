@@ -1,0 +1,63 @@
+/** Some failures make SQLite roll back a whole transaction, of which `withTransaction` knows nothing. */
+import { SqlClient } from "@effect/sql"
+import { SqliteClient } from "@effect/sql-sqlite-node"
+import { expect, it } from "@effect/vitest"
+import { Effect, Exit, Layer } from "effect"
+import { Executor, Step, Task } from "perdure"
+import { SqliteStorage } from "perdure/sqlite"
+
+const execute = (text: string) => Effect.flatMap(SqlClient.SqlClient, (sql) => Effect.asVoid(sql.unsafe(text)))
+const inTransaction = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
+  Effect.flatMap(SqlClient.SqlClient, (sql) => sql.withTransaction(effect))
+
+const note = (text: string) => execute(`INSERT INTO notes VALUES ('${text}')`)
+const notes = Effect.flatMap(SqlClient.SqlClient, (sql) => Effect.map(sql`SELECT * FROM notes`.values, (r) => r.flat()))
+
+/** Goes on after `failing`, whatever becomes of it. */
+const careless = <E, R>(failing: Effect.Effect<unknown, E, R>) =>
+  Effect.all([note("before"), Effect.exit(failing), Effect.exit(note("after"))], { discard: true })
+
+const undoesAll = execute("INSERT OR ROLLBACK INTO notes VALUES (NULL)")
+const Careless = Task.make({ id: "careless", run: () => Step.transaction("notes", careless(undoesAll)) })
+
+const tooLarge = Effect.zipRight(execute("PRAGMA max_page_count = 1"), Careless.trigger("x".repeat(50_000)))
+
+const test = (name: string, body: () => Generator<any, void, any>) =>
+  it.effect(name, () =>
+    execute("CREATE TABLE notes (text TEXT NOT NULL)").pipe(
+      Effect.zipRight(Effect.gen(body) as Effect.Effect<void, unknown>),
+      Effect.provide(
+        Executor.layer({ tasks: [Careless] }).pipe(
+          Layer.provide(SqliteStorage.layerFromClient()),
+          Layer.provideMerge(SqliteClient.layer({ filename: ":memory:" }))
+        )
+      )
+    ))
+
+const failures: Record<string, Effect.Effect<unknown, unknown, unknown>> = {
+  "a trigger on a full disk": tooLarge,
+  "a trigger in a nested transaction": inTransaction(tooLarge),
+  "the application's own statement": undoesAll
+}
+
+for (const [what, failing] of Object.entries(failures)) {
+  test(`nothing is committed of a transaction that goes on after ${what} has undone it`, function*() {
+    const exit = yield* Effect.exit(inTransaction(careless(failing)))
+    expect([String(exit), yield* notes]).toEqual([expect.stringContaining("roll back the whole transaction"), []])
+    yield* inTransaction(note("next"))
+    expect(yield* notes).toEqual(["next"])
+  })
+}
+
+test("a transaction that lets the failure through ends with that failure", function*() {
+  expect(yield* Effect.flip(inTransaction(tooLarge))).toMatchObject({ _tag: "StorageError", reason: "unavailable" })
+})
+
+test("a transaction goes on after a failure that undoes only its statement", function*() {
+  yield* inTransaction(careless(execute("INSERT INTO notes VALUES (NULL)")))
+  expect(yield* notes).toEqual(["before", "after"])
+})
+
+test("a transactional step that goes on fails, and commits nothing", function*() {
+  expect([Exit.isFailure(yield* Effect.exit(Careless.triggerAndWait(undefined))), yield* notes]).toEqual([true, []])
+})
