@@ -108,7 +108,8 @@ export interface Filter<T extends Task.Any = Task.Any> {
   readonly status?: Status | ReadonlyArray<Status> | undefined
   /** Giving tasks, and not their ids, types the runs. */
   readonly task?: T | string | ReadonlyArray<T | string> | undefined
-  readonly tag?: string | undefined
+  /** One tag, or any of up to 100. */
+  readonly tag?: string | ReadonlyArray<string> | undefined
   readonly batch?: { readonly id: string } | string | undefined
   readonly parent?: RunHandle | string | undefined
   readonly queue?: TaskQueue | string | undefined

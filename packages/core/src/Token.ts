@@ -86,7 +86,8 @@ export const retrieve = (token: Token | string): Effect.Effect<TokenInfo, NotFou
 /** A token matches when it meets every condition given. */
 export interface Filter {
   readonly status?: Status | ReadonlyArray<Status> | undefined
-  readonly tag?: string | undefined
+  /** One tag, or any of up to 100. */
+  readonly tag?: string | ReadonlyArray<string> | undefined
 }
 
 /** One page of tokens, newest first. */

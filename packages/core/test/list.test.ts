@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { Effect, Schema, Stream, TestClock } from "effect"
-import { Runs, Task, TaskQueue, Wait } from "perdure"
+import { Runs, Task, TaskQueue, Token, Wait } from "perdure"
 import { onEveryStorage, startExecutor } from "../../../test/support/engine.ts"
 import { items, range, runsOf } from "../../../test/support/flow.ts"
 import { Echo, HOUR, look } from "../../../test/support/workflows.ts"
@@ -32,6 +32,9 @@ onEveryStorage("Runs.list", (test) => {
       [{ task: Echo }, ["now", "later", "child"]],
       [{ task: ["fail", Parent] }, ["failed", "waiting"]],
       [{ tag: "t" }, ["failed", "child"]],
+      [{ tag: ["u", "t", "u", "none"] }, ["failed", "child"]],
+      [{ tag: ["u", "t"], status: "COMPLETED" }, ["child"]],
+      [{ tag: [] }, []],
       [{ batch }, ["now", "later"]],
       [{ batch: "nothing" }, []],
       [{ parent }, ["child"]],
@@ -51,6 +54,28 @@ onEveryStorage("Runs.list", (test) => {
     yield* Echo.batchTrigger(items(450, "r"))
     const runs = yield* Stream.runCollect(Runs.list())
     expect([...runs].map(({ payload }) => payload)).toEqual(range(450).map((index) => `r${449 - index}`))
+  })
+
+  test("pages through the runs that have any of several tags, each once", function*() {
+    const tagsOf = (n: number) => [2, 3, 7].filter((factor) => n % factor === 0).map((factor) => `by\t${factor}`)
+    yield* Echo.batchTrigger(range(60).map((n) => ({ payload: `${n}`, options: { tags: tagsOf(n) } })))
+    const seen: Array<unknown> = []
+    let cursor: string | undefined
+    do {
+      const page: Runs.Page<Runs.Run> = yield* Runs.page({ tag: ["by\t7", "by\t3"], limit: 4, cursor })
+      seen.push(...page.items.map(({ payload }) => payload))
+      cursor = page.nextCursor
+    } while (cursor)
+    expect(seen).toEqual(range(60).filter((n) => n % 3 === 0 || n % 7 === 0).reverse().map(String))
+    for (const tag of [["a", ""], range(101).map(String)]) {
+      expect(yield* Effect.flip(Runs.page({ tag }))).toMatchObject({ _tag: "InvalidOption", option: "tag" })
+    }
+  })
+
+  test("tokens are listed by any of several tags too", function*() {
+    for (const tags of [["a"], ["b"], ["a", "c"], ["c"]]) yield* Token.create({ tags })
+    const { items } = yield* Token.page({ tag: ["a", "c"] })
+    expect(items.map(({ tags }) => tags)).toEqual([["c"], ["a", "c"], ["a"]])
   })
 
   test("pages stay stable while runs arrive and leave the filter", function*() {

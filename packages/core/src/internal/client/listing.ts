@@ -23,6 +23,9 @@ import { viewsOf } from "./view.ts"
 
 export const STATUSES = ["PENDING_VERSION", "DEQUEUED", ...LIVE_STATUSES, ...FINAL_STATUSES] as const
 
+/** Each tag of a filter costs a query for each page. */
+const MAX_TAGS = 100
+
 export type ListError = InvalidOption | StorageError
 
 export const limitOf = (options: PageOptions): number => check.integer("limit", options.limit ?? 100, 1, 1000)
@@ -54,6 +57,25 @@ export const pageOf = Effect.fnUntraced(
     return { items, nextCursor: found.length > items.length ? items.at(-1)!.id : undefined }
   }
 )
+
+/** A filter's tags as they are stored. */
+export const tagsIn = ({ tag }: Pick<Filter, "tag">): Array<string> | undefined =>
+  check.optional(tag, (given) => {
+    const tags = [...new Set(Arr.ensure(given))]
+    if (tags.length > MAX_TAGS) throw invalidOption("tag", `at most ${MAX_TAGS} tags`, given)
+    return tags.map((tag) => escape(check.key("tag", tag, 64)))
+  })
+
+/** A page of the rows that have any of `tags`, newest first. A storage finds by one tag, so this merges a page of each. */
+export const findTagged = <Q extends StoragePage, Row extends { readonly id: string }>(
+  query: Q,
+  tags: ReadonlyArray<string> | undefined,
+  find: (query: Q) => Operation<ReadonlyArray<Row>>
+): Operation<ReadonlyArray<Row>> =>
+  tags === undefined ? find(query) : Effect.map(Effect.forEach(tags, (tag) => find({ ...query, tag })), (pages) => {
+    const rows = new Map(pages.flat().map((row) => [row.id, row]))
+    return [...rows.values()].sort((left, right) => left.id < right.id ? 1 : -1).slice(0, query.limit)
+  })
 
 export const streamOf = <A, E, R>(
   page: (options: PageOptions) => Effect.Effect<Page<A>, E, R>
@@ -96,8 +118,7 @@ const queryOf = (engine: Engine, filter: Filter, page: PageOptions): RunQuery =>
     tasks: tasksIn(engine, filter),
     parentIds: check.optional(filter.parent, (parent) => [check.name("parent", idOf(parent))]),
     queue: check.optional(filter.queue, (queue) => check.name("queue", typeof queue === "string" ? queue : queue.name)),
-    version: check.optional(filter.version, (version) => check.name("version", version)),
-    tag: check.optional(filter.tag, (tag) => escape(check.key("tag", tag, 64)))
+    version: check.optional(filter.version, (version) => check.name("version", version))
   }
 }
 
@@ -119,6 +140,7 @@ const narrow = Effect.fnUntraced(function*(
 export const pageOfRuns = Effect.fnUntraced(
   function*(engine: Engine, filter: Filter, page: PageOptions): Effect.fn.Return<Page<Run>, ListError> {
     let query = yield* checked(() => queryOf(engine, filter, page))
+    const tags = yield* checked(() => tagsIn(filter))
     const statuses = statusesOf(filter)
     if (statuses) query = yield* narrow(engine, query, statuses)
     if (filter.batch !== undefined) {
@@ -127,7 +149,7 @@ export const pageOfRuns = Effect.fnUntraced(
     }
     const read = (query: RunQuery): Operation<Array<Run>> =>
       Effect.flatMap(
-        engine.reader.findRuns(query),
+        findTagged(query, tags, engine.reader.findRuns),
         (rows) => viewsOf(engine, rows as ReadonlyArray<RunState>, { whole: false })
       )
     return yield* pageOf(query, read, statuses)

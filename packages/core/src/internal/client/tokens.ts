@@ -13,9 +13,8 @@ import { TOKEN_STATUSES, type TokenState } from "../state/token.ts"
 import { isOverdue } from "../transitions/tokens.ts"
 import * as check from "../util/check.ts"
 import { checked, notFound } from "../util/refusal.ts"
-import { escape } from "../util/text.ts"
 import type { Engine } from "./engine.ts"
-import { cursorOf, limitOf, type ListError, pageOf } from "./listing.ts"
+import { cursorOf, findTagged, limitOf, type ListError, pageOf, tagsIn } from "./listing.ts"
 import { checkedId, type Reference } from "./results.ts"
 import { dateOf, shown } from "./view.ts"
 
@@ -71,14 +70,14 @@ export const pageOfTokens = (
       order: "descending",
       limit: limitOf(options) + 1,
       before: cursorOf("tok", options),
-      statuses: statuses && Arr.dedupe(statuses.includes("TIMED_OUT") ? [...statuses, "WAITING"] : statuses),
-      tag: check.optional(options.tag, (tag) => escape(check.key("tag", tag, 64)))
+      statuses: statuses && Arr.dedupe(statuses.includes("TIMED_OUT") ? [...statuses, "WAITING"] : statuses)
     }))
+    const tags = yield* checked(() => tagsIn(options))
     return yield* pageOf(
       query,
       (query) =>
         Effect.flatMap(
-          engine.reader.findTokens(query),
+          findTagged(query, tags, engine.reader.findTokens),
           (rows) => Effect.forEach(rows as ReadonlyArray<TokenState>, (token) => viewOfToken(engine, token, false))
         ),
       statuses
