@@ -4,13 +4,14 @@
  * @module
  */
 import * as Effect from "effect/Effect"
-import type * as Layer from "effect/Layer"
+import * as Layer from "effect/Layer"
 import * as Metric from "effect/Metric"
 import * as MetricState from "effect/MetricState"
 import { randomUUID } from "node:crypto"
-import { type Executor, Runs, type Serializer, type Storage, Token, type Validator } from "perdure"
-import { DurableExecutionNotFoundError } from "./Errors.ts"
+import { type Executor, Runs, type Serializer as CoreSerializer, type Storage, Token, type Validator } from "perdure"
+import { DurableExecutionError, DurableExecutionNotFoundError } from "./Errors.ts"
 import type { FinishedTaskExecution, TaskExecutionHandle } from "./Execution.ts"
+import { InMemoryTaskExecutionsStorage } from "./InMemoryTaskExecutionsStorage.ts"
 import { builderOf } from "./internal/builder.ts"
 import { Catalog } from "./internal/catalog.ts"
 import { describe } from "./internal/errors.ts"
@@ -28,13 +29,17 @@ export interface UnusedOptions {
     | undefined
   readonly enableStorageBatching?: boolean | undefined
   readonly enableStorageDebug?: boolean | undefined
+  readonly enableStorageStats?: boolean | undefined
   readonly storageMaxRetryAttempts?: number | undefined
 }
+
+/** Turns values into text and back. Either function throws to refuse a value. */
+export type Serializer = CoreSerializer.Service
 
 /** Options of an executor. */
 export interface DurableExecutorOptions extends UnusedOptions {
   /** How inputs and outputs become text. The default keeps JSON, `Date`, `bigint`, `Map`, `Set` and bytes. */
-  readonly serializer?: Serializer.Service | undefined
+  readonly serializer?: Serializer | undefined
   /** Default: `"info"`. */
   readonly logLevel?: "debug" | "info" | "warn" | "error" | "none" | undefined
   /** Executions that are waiting do not count. Default: 1,000. */
@@ -83,12 +88,18 @@ export class DurableExecutor implements TaskBuilder {
 
   /** Opens the storage, which stays open until `shutdown`. */
   static async make(
-    storage: Layer.Layer<Storage.Storage, unknown>,
+    storage: Layer.Layer<Storage.Storage, unknown> | InMemoryTaskExecutionsStorage,
     options: DurableExecutorOptions = {}
   ): Promise<DurableExecutor> {
+    const layer = storage instanceof InMemoryTaskExecutionsStorage ? storage.layer : storage
+    if (!Layer.isLayer(layer)) {
+      throw new DurableExecutionError(
+        "The storage must be a SqliteStorage.layer(…), a PgStorage.layer(…) or an InMemoryTaskExecutionsStorage."
+      )
+    }
     const id = `de_${randomUUID()}`
     const settings = settingsOf(id, options)
-    const host = await Host.open(storage, settings)
+    const host = await Host.open(layer, settings)
     return new DurableExecutor(id, host, new Catalog(settings, (task) => host.add(task)))
   }
 
@@ -152,7 +163,7 @@ export class DurableExecutor implements TaskBuilder {
     uniqueId: string,
     options: WakeupOptions<NoInfer<Output>>
   ): Promise<FinishedTaskExecution<Output>> {
-    const id = await this.host.call(wake(this.catalog.get(task), uniqueId, options))
+    const id = await this.host.call(wake(this.catalog.get(task), this.catalog.limits, uniqueId, options))
     return this.handleOf(task, id).waitAndGetFinishedExecution()
   }
 
@@ -174,6 +185,11 @@ export class DurableExecutor implements TaskBuilder {
   /** The executions that this executor is running now. Those that are waiting are not among them. */
   getRunningTaskExecutionIds(): ReadonlySet<string> {
     return new Set(this.host.executing())
+  }
+
+  /** How many executions this executor is running now. */
+  getRunningTaskExecutionsCount(): number {
+    return this.host.executing().length
   }
 
   /** How long the storage has taken, over all the executors of this process. */

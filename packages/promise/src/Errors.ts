@@ -3,6 +3,7 @@
  *
  * @module
  */
+import * as Data from "effect/Data"
 import { Retry } from "perdure"
 
 /** What kind of failure it is. `timed_out` and `cancelled` give an execution the status of the same name. */
@@ -13,33 +14,62 @@ export interface DurableExecutionStorageError {
   readonly errorType: DurableExecutionErrorType
   readonly message: string
   readonly isRetryable: boolean
+  /** Left out unless it is true. */
+  readonly isInternal?: boolean | undefined
 }
+
+/** Another name for `DurableExecutionStorageError`. */
+export type DurableExecutionErrorStorageValue = DurableExecutionStorageError
 
 /** Options of an error. */
 export interface DurableExecutionErrorOptions {
   readonly isRetryable?: boolean | undefined
+  readonly isInternal?: boolean | undefined
   readonly cause?: unknown
 }
 
-/** A failure that says whether it is worth another attempt. Anything else that a task throws is retried. */
-export class DurableExecutionError extends Error implements DurableExecutionStorageError {
+/**
+ * A failure that is not retried, unless `isRetryable` says so. Anything else that a task throws is retried. An Effect
+ * can yield it. Its subclasses have the same `_tag`, and `getErrorType` tells them apart.
+ */
+export class DurableExecutionError extends Data.TaggedError("DurableExecutionError")<{ readonly message: string }>
+  implements DurableExecutionStorageError
+{
   override readonly name: string = "DurableExecutionError"
   readonly errorType: DurableExecutionErrorType = "generic"
   readonly isRetryable: boolean
+  /** Whether the storage or an executor is at fault, and not the task or its caller. */
+  readonly isInternal: boolean
 
-  constructor(message: string, { isRetryable = true, ...options }: DurableExecutionErrorOptions = {}) {
-    super(message, options)
+  constructor(message: string, options: DurableExecutionErrorOptions = {}) {
+    super({ message })
+    const { cause, isInternal = false, isRetryable = false } = options
+    if ("cause" in options) Object.defineProperty(this, "cause", { value: cause, writable: true, configurable: true })
     this.isRetryable = isRetryable
+    this.isInternal = isInternal
     if (!isRetryable) Retry.final(this)
+    // An error with no mark of its own would be as final as its cause.
+    else if (cause instanceof DurableExecutionError && !cause.isRetryable) Retry.after(this, 0)
+  }
+
+  /** Its `errorType`. */
+  getErrorType(): DurableExecutionErrorType {
+    return this.errorType
   }
 
   /** An error that is followed by another attempt, if `retryOptions` allows one. */
-  static retryable(message: string, options?: { readonly cause?: unknown }): DurableExecutionError {
+  static retryable(
+    message: string,
+    options?: Omit<DurableExecutionErrorOptions, "isRetryable">
+  ): DurableExecutionError {
     return new DurableExecutionError(message, { ...options, isRetryable: true })
   }
 
   /** An error that ends the execution, whatever `retryOptions` says. */
-  static nonRetryable(message: string, options?: { readonly cause?: unknown }): DurableExecutionError {
+  static nonRetryable(
+    message: string,
+    options?: Omit<DurableExecutionErrorOptions, "isRetryable">
+  ): DurableExecutionError {
     return new DurableExecutionError(message, { ...options, isRetryable: false })
   }
 }
@@ -49,7 +79,7 @@ export class DurableExecutionNotFoundError extends DurableExecutionError {
   override readonly name: string = "DurableExecutionNotFoundError"
   override readonly errorType: DurableExecutionErrorType = "not_found"
 
-  constructor(message: string, options?: { readonly cause?: unknown }) {
+  constructor(message: string, options?: Omit<DurableExecutionErrorOptions, "isRetryable">) {
     super(message, { ...options, isRetryable: false })
   }
 }
@@ -60,7 +90,7 @@ export class DurableExecutionTimedOutError extends DurableExecutionError {
   override readonly errorType: DurableExecutionErrorType = "timed_out"
 
   constructor(message = "The execution timed out.", options?: DurableExecutionErrorOptions) {
-    super(message, options)
+    super(message, { ...options, isRetryable: options?.isRetryable ?? true })
   }
 }
 
@@ -69,7 +99,7 @@ export class DurableExecutionCancelledError extends DurableExecutionError {
   override readonly name: string = "DurableExecutionCancelledError"
   override readonly errorType: DurableExecutionErrorType = "cancelled"
 
-  constructor(message = "The execution was cancelled.", options?: { readonly cause?: unknown }) {
+  constructor(message = "The execution was cancelled.", options?: Omit<DurableExecutionErrorOptions, "isRetryable">) {
     super(message, { ...options, isRetryable: false })
   }
 }

@@ -11,6 +11,15 @@ export interface TaskExecutionSummary {
   readonly executionId: string
 }
 
+/** Names an execution's parent, and says where the execution stands under it. Those three fields are not enumerable. */
+export interface ParentTaskExecutionSummary extends TaskExecutionSummary {
+  /** From 0. In a sequence or a loop it is the number of the turn, and for a `finalize` it is 0. */
+  readonly indexInParentChildren: number
+  /** Whether `runParent` returned this child and no other. */
+  readonly isOnlyChildOfParent: boolean
+  readonly isFinalizeOfParent: boolean
+}
+
 /** An execution that has not ended. `ready` includes the time between attempts, and `running` any durable wait. */
 export type ActiveTaskExecutionStatus = "ready" | "running" | "waiting_for_children" | "waiting_for_finalize"
 
@@ -19,6 +28,34 @@ export type ErroredTaskExecutionStatus = "failed" | "timed_out" | "finalize_fail
 
 /** Where an execution is in its life. */
 export type TaskExecutionStatus = ActiveTaskExecutionStatus | "completed" | ErroredTaskExecutionStatus
+
+/** The statuses of an execution that has not ended. */
+export const ACTIVE_TASK_EXECUTION_STATUSES: ReadonlyArray<TaskExecutionStatus> = [
+  "ready",
+  "running",
+  "waiting_for_children",
+  "waiting_for_finalize"
+]
+
+/** The statuses of an execution that ended with an error. */
+export const ERRORED_TASK_EXECUTION_STATUSES: ReadonlyArray<TaskExecutionStatus> = [
+  "failed",
+  "timed_out",
+  "finalize_failed",
+  "cancelled"
+]
+
+/** The statuses of an execution that has ended. */
+export const FINISHED_TASK_EXECUTION_STATUSES: ReadonlyArray<TaskExecutionStatus> = [
+  "completed",
+  ...ERRORED_TASK_EXECUTION_STATUSES
+]
+
+/** Every status. */
+export const ALL_TASK_EXECUTION_STATUSES: ReadonlyArray<TaskExecutionStatus> = [
+  ...ACTIVE_TASK_EXECUTION_STATUSES,
+  ...FINISHED_TASK_EXECUTION_STATUSES
+]
 
 /** What an execution has in every status. */
 export interface TaskExecutionDetails extends TaskExecutionSummary {
@@ -33,16 +70,22 @@ export interface TaskExecutionDetails extends TaskExecutionSummary {
   readonly createdAt: Date
   readonly updatedAt: Date
   readonly startedAt: Date | undefined
+  /** When it started its children, if it has. */
+  readonly waitingForChildrenStartedAt?: Date | undefined
+  /** When it started its `finalize`, if it has. */
+  readonly waitingForFinalizeStartedAt?: Date | undefined
 }
 
 /** How an execution ended. */
 export type TaskExecutionResult<Output = unknown> =
   | { readonly status: "completed"; readonly output: Output; readonly error?: undefined }
   | {
-    readonly status: ErroredTaskExecutionStatus
-    readonly output?: undefined
-    readonly error: DurableExecutionStorageError
-  }
+    [Status in ErroredTaskExecutionStatus]: {
+      readonly status: Status
+      readonly output?: undefined
+      readonly error: DurableExecutionStorageError
+    }
+  }[ErroredTaskExecutionStatus]
 
 /** An execution that has ended, and will not change again. */
 export type FinishedTaskExecution<Output = unknown> =
@@ -60,10 +103,50 @@ export interface ActiveTaskExecution extends TaskExecutionDetails {
 }
 
 /** An execution at one moment. */
-export type TaskExecution<Output = unknown> = ActiveTaskExecution | FinishedTaskExecution<Output>
+export type TaskExecution<Output = unknown> =
+  | ReadyTaskExecution
+  | RunningTaskExecution
+  | WaitingForChildrenTaskExecution
+  | WaitingForFinalizeTaskExecution
+  | FinishedTaskExecution<Output>
+
+/** An execution that is `ready`. */
+export type ReadyTaskExecution = ActiveTaskExecution & { readonly status: "ready" }
+
+/** An execution that is `running`. */
+export type RunningTaskExecution = ActiveTaskExecution & { readonly status: "running" }
+
+/** An execution that is `waiting_for_children`. */
+export type WaitingForChildrenTaskExecution = ActiveTaskExecution & { readonly status: "waiting_for_children" }
+
+/** An execution that is `waiting_for_finalize`. */
+export type WaitingForFinalizeTaskExecution = ActiveTaskExecution & { readonly status: "waiting_for_finalize" }
+
+/** An execution that is `completed`. */
+export type CompletedTaskExecution<Output = unknown> = FinishedTaskExecution<Output> & { readonly status: "completed" }
+
+/** An execution that is `failed`. */
+export type FailedTaskExecution = FinishedTaskExecution & { readonly status: "failed" }
+
+/** An execution that is `timed_out`. */
+export type TimedOutTaskExecution = FinishedTaskExecution & { readonly status: "timed_out" }
+
+/** An execution that is `finalize_failed`. */
+export type FinalizeFailedTaskExecution = FinishedTaskExecution & { readonly status: "finalize_failed" }
+
+/** An execution that is `cancelled`. */
+export type CancelledTaskExecution = FinishedTaskExecution & { readonly status: "cancelled" }
 
 /** How one of a parent's children ended. */
 export type FinishedChildTaskExecution<Output = unknown> = TaskExecutionSummary & TaskExecutionResult<Output>
+
+/** A child that completed. */
+export type CompletedChildTaskExecution<Output = unknown> = FinishedChildTaskExecution<Output> & {
+  readonly status: "completed"
+}
+
+/** A child that ended with an error. */
+export type ErroredChildTaskExecution = FinishedChildTaskExecution & { readonly status: ErroredTaskExecutionStatus }
 
 /** Reads, waits for and cancels one execution. */
 export interface TaskExecutionHandle<Output = unknown> extends TaskExecutionSummary {

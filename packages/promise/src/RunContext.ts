@@ -5,7 +5,7 @@
  */
 import type { DurationInput, Serializer, Token } from "perdure"
 import type { DurableExecutionStorageError } from "./Errors.ts"
-import type { TaskExecutionSummary } from "./Execution.ts"
+import type { ParentTaskExecutionSummary, TaskExecutionSummary } from "./Execution.ts"
 import type { TaskRetryOptions } from "./Task.ts"
 
 /** What a step's function is given. */
@@ -37,8 +37,8 @@ export interface TaskRunContext extends TaskExecutionSummary {
   readonly prevError: DurableExecutionStorageError | undefined
   /** Its first ancestor, if it has a parent. */
   readonly root: TaskExecutionSummary | undefined
-  readonly parent: TaskExecutionSummary | undefined
-  /** Fires when the execution is cancelled, times out, or is found to have been taken from this executor. */
+  readonly parent: ParentTaskExecutionSummary | undefined
+  /** Fires when the attempt ends, however it ends, or is taken from this executor. It does not fire for a wait. */
   readonly abortSignal: AbortSignal
   /** Fires when the executor begins to shut down. */
   readonly shutdownSignal: AbortSignal

@@ -16,8 +16,25 @@ export interface Task<in Input, out Output, out IsSleeping extends boolean = boo
   readonly Types?: { readonly input: (input: Input) => void; readonly output: Output; readonly isSleeping: IsSleeping }
 }
 
+/** The method that defined a task. */
+export type TaskType = "task" | "parentTask" | "sequentialTasks" | "loopingTask" | "sleepingTask"
+
+/** A task as an executor gives it, with how it was defined. */
+export interface DefinedTask<in Input, out Output, out IsSleeping extends boolean = boolean>
+  extends Task<Input, Output, IsSleeping>
+{
+  readonly taskType: TaskType
+  /** Infinite for a sequence or a loop. */
+  readonly timeoutMs: number
+  /** `{ maxAttempts: 0 }` if it was given none. */
+  readonly retryOptions: TaskRetryOptions
+}
+
 /** Any task. */
 export type AnyTask = Task<never, unknown>
+
+/** Tasks by name. */
+export type AnyTasks = Record<string, AnyTask>
 
 /** What a task is enqueued with. */
 export type InferTaskInput<T> = T extends Task<infer Input, unknown> ? Input : never
@@ -122,6 +139,13 @@ export interface ParentTaskOptions<Input = unknown, Output = unknown, Children =
   ) => Returned<{ readonly output: Output; readonly children?: Children | undefined }>
 }
 
+/** Options of a `finalize` that is a task, for a parent whose `runParent` gives this output. */
+export type FinalizeTaskOptions<RunOutput = unknown, Output = unknown> =
+  | TaskOptions<DefaultParentTaskOutput<RunOutput>, Returned<Output>>
+  | ParentTaskOptions<DefaultParentTaskOutput<RunOutput>> & {
+    readonly finalize?: FinalizeTaskOptions<unknown, Output> | ((input: DefaultParentTaskOutput) => Returned<Output>)
+  }
+
 /** Options of a sleeping task. */
 export interface SleepingTaskOptions {
   readonly id: string
@@ -133,3 +157,6 @@ export interface SleepingTaskOptions {
 export type WakeupOptions<Output> =
   | { readonly status: "completed"; readonly output: Output }
   | { readonly status: "failed"; readonly error: unknown }
+
+/** Another name for `WakeupOptions`. */
+export type WakeupSleepingTaskExecutionOptions<Output = unknown> = WakeupOptions<Output>

@@ -8,6 +8,7 @@ import type {
   AnyTask,
   ChildTasks,
   DefaultParentTaskOutput as Family,
+  DefinedTask,
   InferTaskInput,
   InferTaskOutput,
   ParentTaskOptions,
@@ -57,7 +58,7 @@ export interface TaskBuilder<V extends Validated | undefined = undefined> {
   /** A task whose `run` returns a value, a promise or an Effect. */
   task<Input = undefined, R = unknown>(
     options: TaskOptions<ParsedOf<V, Input>, R> & NoInfer<Runnable<R>>
-  ): Task<InputOf<V, Input>, OutputOf<R>, false>
+  ): DefinedTask<InputOf<V, Input>, OutputOf<R>, false>
 
   /**
    * A task that does its own work, and then runs children in parallel. A child that fails does not fail it. Types
@@ -91,7 +92,7 @@ export interface TaskBuilder<V extends Validated | undefined = undefined> {
         >
       >
     }
-  ): Task<
+  ): DefinedTask<
     InputOf<V, Input>,
     [Or<O4, never>] extends [never]
       ? OutputOf<Or<R1, Or<R2, Or<R3, FamilyOr<O3, C3, FamilyOr<O2, C2, Family<O1, C1>>>>>>>
@@ -103,7 +104,7 @@ export interface TaskBuilder<V extends Validated | undefined = undefined> {
   sequentialTasks<const Tasks extends readonly [AnyTask, ...Array<AnyTask>]>(
     id: string,
     tasks: Tasks & NoInfer<Readonly<Chained<Tasks, ParsedOf<V, never>>>>
-  ): Task<InputOf<V, InferTaskInput<Tasks[0]>>, InferTaskOutput<Last<Tasks>>, false>
+  ): DefinedTask<InputOf<V, InferTaskInput<Tasks[0]>>, InferTaskOutput<Last<Tasks>>, false>
 
   /**
    * Runs a task until it returns `isDone: true`, at most `maxAttempts` times. `sleepMsBeforeRun` comes before each
@@ -114,8 +115,8 @@ export interface TaskBuilder<V extends Validated | undefined = undefined> {
     task: Task<Input, Output> & NoInfer<Task<ParsedOf<V, never>, unknown>>,
     maxAttempts: number,
     sleepMsBeforeRun?: number | ((attempt: number) => number)
-  ): Task<InputOf<V, Input>, Compose.LoopResult<Compose.DoneOutput<Output>>, false>
+  ): DefinedTask<InputOf<V, Input>, Compose.LoopResult<Compose.DoneOutput<Output>>, false>
 
   /** A task that does nothing until it is woken. Its input is the unique id to wake it by. */
-  sleepingTask<Output = unknown>(options: SleepingTaskOptions): Task<InputOf<V, string>, Output, true>
+  sleepingTask<Output = unknown>(options: SleepingTaskOptions): DefinedTask<InputOf<V, string>, Output, true>
 }

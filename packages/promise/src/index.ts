@@ -1,6 +1,7 @@
 export * from "./DurableExecutor.ts"
 export * from "./Errors.ts"
-export type * from "./Execution.ts"
+export * from "./Execution.ts"
+export * from "./InMemoryTaskExecutionsStorage.ts"
 export type * from "./RunContext.ts"
 export * from "./Task.ts"
 export type * from "./TaskBuilder.ts"

@@ -7,9 +7,10 @@ import type * as Scope from "effect/Scope"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { setImmediate } from "node:timers"
 import { type Client, CurrentRun, Step, Token, Wait } from "perdure"
-import { DurableExecutionError } from "../Errors.ts"
+import { DurableExecutionCancelledError, DurableExecutionError } from "../Errors.ts"
 import type { TaskExecutionSummary } from "../Execution.ts"
 import type { TaskRunContext } from "../RunContext.ts"
+import type { Catalog } from "./catalog.ts"
 import { describe, toError, toStepError } from "./errors.ts"
 import { policyOf, refusal, timeoutOf } from "./options.ts"
 
@@ -26,21 +27,43 @@ const afterCallbacks = (start: () => void): Effect.Effect<void> =>
     setImmediate(() => resume(Effect.void))
   }))
 
+const attemptEnded = (): Error => new DurableExecutionCancelledError("The attempt has ended.")
+
 /** The bridge whose step is calling, if one is. */
 const stepOwner = new AsyncLocalStorage<Bridge>()
 
 /** Runs each operation on a fiber of the run. One that is interrupted never settles, so no `catch` can swallow a park. */
 class Bridge {
-  isOver = false
+  private isOver = false
   private isUsed = false
+  private hasAttemptEnded = false
+  private controller: AbortController | undefined
 
   constructor(
     private readonly fork: (effect: Operation<void>) => unknown,
     private readonly run: CurrentRun.RunContext
   ) {}
 
+  /** The run's own signal, which also fires when the function has ended. It is made only if somebody asks for it. */
+  get abortSignal(): AbortSignal {
+    if (this.controller) return this.controller.signal
+    const controller = this.controller = new AbortController()
+    const { signal } = this.run
+    if (signal.aborted) controller.abort(signal.reason)
+    else if (this.hasAttemptEnded) controller.abort(attemptEnded())
+    else signal.addEventListener("abort", () => controller.abort(signal.reason))
+    return controller.signal
+  }
+
+  /** An interruption may be a park, after which the attempt goes on. If it is not, the run's own signal has fired. */
+  close(exit: Exit.Exit<unknown, unknown>): void {
+    this.isOver = true
+    this.hasAttemptEnded = Exit.isSuccess(exit) || !Cause.isInterruptedOnly(exit.cause)
+    if (this.hasAttemptEnded) this.controller?.abort(attemptEnded())
+  }
+
   perform<A>(api: string, operation: () => Operation<A>, convert: (error: unknown) => unknown = toError): Promise<A> {
-    return new Promise((resolve, reject) => {
+    const promise = new Promise<A>((resolve, reject) => {
       // The signal fires before the run's fiber is interrupted.
       if (this.isOver || this.run.signal.aborted) return
       if (stepOwner.getStore() === this) {
@@ -55,6 +78,9 @@ class Bridge {
         return afterCallbacks(() => reject(convert(Cause.squash(exit.cause))))
       }))
     })
+    // It can reject while the function is awaiting another, and Node.js would end the process for that.
+    promise.catch(() => {})
+    return promise
   }
 }
 
@@ -78,15 +104,19 @@ const stepOf = (bridge: Bridge): TaskRunContext["step"] => (name, work, options 
 
 const summaryOf = ({ id, taskId }: CurrentRun.RunContext["root"]): TaskExecutionSummary => ({ taskId, executionId: id })
 
-const contextOf = (context: CurrentRun.RunContext, bridge: Bridge): TaskRunContext => ({
+const contextOf = (
+  context: CurrentRun.RunContext,
+  parent: TaskRunContext["parent"],
+  bridge: Bridge
+): TaskRunContext => ({
   taskId: context.taskId,
   executionId: context.runId,
   attempt: context.attempt - 1,
   prevError: context.attempt > 1 ? describe(context.previousError) : undefined,
   root: context.parent && summaryOf(context.root),
-  parent: context.parent && summaryOf(context.parent),
+  parent,
   get abortSignal() {
-    return context.signal
+    return bridge.abortSignal
   },
   get shutdownSignal() {
     return context.shutdownSignal
@@ -101,15 +131,18 @@ const contextOf = (context: CurrentRun.RunContext, bridge: Bridge): TaskRunConte
 const openBridge = (context: CurrentRun.RunContext): Effect.Effect<Bridge, never, Client.Client | Scope.Scope> =>
   Effect.tap(
     Effect.map(FiberSet.makeRuntime<Client.Client>(), (fork) => new Bridge(fork, context)),
-    (bridge) => Effect.addFinalizer(() => Effect.sync(() => bridge.isOver = true))
+    (bridge) => Effect.addFinalizer((exit) => Effect.sync(() => bridge.close(exit)))
   )
 
 /** Calls a task's function, and gives its result. Operations that it leaves pending are given up when it ends. */
 export const invoke = (
+  { places }: Catalog,
   code: (context: TaskRunContext, input: never) => unknown,
   input: unknown,
   context: CurrentRun.RunContext
 ): Operation<unknown> =>
-  Effect.scoped(
-    Effect.flatMap(openBridge(context), (bridge) => settled(() => code(contextOf(context, bridge), input as never)))
-  )
+  Effect.scoped(Effect.gen(function*() {
+    const parent = yield* places.parentOf(context)
+    const bridge = yield* openBridge(context)
+    return yield* settled(() => code(contextOf(context, parent, bridge), input as never))
+  }))

@@ -3,6 +3,8 @@ import * as Effect from "effect/Effect"
 import type { Batch, Compose, Task as Core } from "perdure"
 import { DurableExecutionError, DurableExecutionNotFoundError } from "../Errors.ts"
 import type { AnyTask, TaskEnqueueOptions } from "../Task.ts"
+import { refuseTransaction } from "./options.ts"
+import { Places } from "./places.ts"
 import type { Limits } from "./settings.ts"
 
 /** A `series` is a sequence or a loop. */
@@ -18,6 +20,7 @@ export interface Entry {
 }
 
 export class Catalog {
+  readonly places: Places = new Places()
   private readonly entries = new Map<string, Entry>()
 
   constructor(readonly limits: Limits, private readonly onAdded: (task: Entry["task"]) => void) {}
@@ -48,12 +51,16 @@ export class Catalog {
     )
   }
 
-  /** Describes a trigger, unless its task is unknown or its input is beyond the limit. */
+  /** Throws if the task is unknown, the input is beyond the limit, or an option cannot be honoured. */
+  check(task: AnyTask, input: unknown, options: TaskEnqueueOptions): Entry {
+    const entry = this.get(task)
+    refuseTransaction(options)
+    this.limits.checkInput(input, `the input of task ${JSON.stringify(task.id)}`)
+    return entry
+  }
+
+  /** Describes a trigger that has passed `check`. */
   item(task: AnyTask, input: unknown, options: TaskEnqueueOptions = {}): Effect.Effect<Batch.Item, unknown> {
-    return Effect.suspend(() => {
-      const entry = this.get(task)
-      this.limits.checkInput(input, `the input of task ${JSON.stringify(task.id)}`)
-      return entry.item(input, options)
-    })
+    return Effect.suspend(() => this.check(task, input, options).item(input, options))
   }
 }

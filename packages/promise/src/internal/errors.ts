@@ -1,7 +1,25 @@
 /** Translates between Perdure's errors, what tasks throw, and the errors of this API. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { Retry } from "perdure"
+import {
+  InvalidOption,
+  InvalidPayload,
+  InvalidValue,
+  NotFound,
+  Retry,
+  RunCanceled,
+  RunCrashed,
+  RunExpired,
+  RunSystemFailure,
+  RunTimedOut,
+  StepTimedOut,
+  StorageError,
+  TokenClosed,
+  TokenFailed,
+  TokenTimedOut,
+  TooLarge,
+  UsageError
+} from "perdure"
 import {
   DurableExecutionCancelledError,
   DurableExecutionError,
@@ -15,25 +33,19 @@ type Verdict = Omit<DurableExecutionStorageError, "message">
 
 const hopeless = (errorType: DurableExecutionErrorType): Verdict => ({ errorType, isRetryable: false })
 
-/** Perdure's errors go by their tags, since a stored one may have lost its class. Those not here are retried. */
-const verdicts = new Map<unknown, Verdict>([
-  ["RunTimedOut", { errorType: "timed_out", isRetryable: true }],
-  ["StepTimedOut", { errorType: "timed_out", isRetryable: true }],
-  ["TokenTimedOut", hopeless("timed_out")],
-  ["RunExpired", hopeless("timed_out")],
-  ["RunCanceled", hopeless("cancelled")],
-  ["NotFound", hopeless("not_found")],
-  ...[
-    "InvalidPayload",
-    "InvalidOption",
-    "InvalidValue",
-    "TooLarge",
-    "UsageError",
-    "TokenClosed",
-    "RunCrashed",
-    "RunSystemFailure"
-  ].map((tag) => [tag, hopeless("generic")] as const)
-])
+/** Perdure's errors go by their classes, since an application's can have the same tags. Those not here are retried. */
+const verdicts: ReadonlyArray<readonly [Verdict, ...Array<new(fields: never) => Error>]> = [
+  [{ errorType: "timed_out", isRetryable: true }, RunTimedOut, StepTimedOut],
+  [hopeless("timed_out"), TokenTimedOut, RunExpired],
+  [hopeless("cancelled"), RunCanceled],
+  [hopeless("not_found"), NotFound],
+  [hopeless("generic"), InvalidPayload, InvalidOption, InvalidValue, TooLarge, UsageError, TokenClosed],
+  [{ ...hopeless("generic"), isInternal: true }, RunCrashed, RunSystemFailure],
+  [{ errorType: "generic", isRetryable: true, isInternal: true }, StorageError]
+]
+
+const verdictOn = (error: unknown): Verdict | undefined =>
+  verdicts.find(([, ...classes]) => classes.some((type) => error instanceof type))?.[0]
 
 const ERROR_TYPES: ReadonlyArray<unknown> = ["generic", "not_found", "timed_out", "cancelled"]
 
@@ -49,31 +61,31 @@ const messageOf = (error: unknown): string => {
 
 /** Any error, as an execution shows it. */
 export const describe = (error: unknown): DurableExecutionStorageError => {
-  const { _tag, error: inner } = Object(error) as { _tag?: unknown; error?: unknown }
-  if (_tag === "TokenFailed") return { ...describe(inner), isRetryable: false }
-  const { errorType = "generic", isRetryable = true } = isDescribed(error) ? error : verdicts.get(_tag) ?? {}
-  return { errorType, message: messageOf(error), isRetryable }
+  if (error instanceof TokenFailed) return { ...describe(error.error), isRetryable: false }
+  const verdict: Partial<Verdict> = isDescribed(error) ? error : verdictOn(error) ?? {}
+  const { errorType = "generic", isRetryable = true, isInternal } = verdict
+  return { errorType, message: messageOf(error), isRetryable, ...isInternal ? { isInternal } : {} }
 }
 
 /** Any error, as this API's methods reject with it. */
 export const toError = (cause: unknown): DurableExecutionError => {
   if (cause instanceof DurableExecutionError) return cause
-  const { errorType, message, isRetryable } = describe(cause)
+  const { errorType, message, ...verdict } = describe(cause)
+  const options = { ...verdict, cause }
   switch (errorType) {
     case "not_found":
-      return new DurableExecutionNotFoundError(message, { cause })
+      return new DurableExecutionNotFoundError(message, options)
     case "cancelled":
-      return new DurableExecutionCancelledError(message, { cause })
+      return new DurableExecutionCancelledError(message, options)
     case "timed_out":
-      return new DurableExecutionTimedOutError(message, { cause, isRetryable })
+      return new DurableExecutionTimedOutError(message, options)
     case "generic":
-      return new DurableExecutionError(message, { cause, isRetryable })
+      return new DurableExecutionError(message, options)
   }
 }
 
 /** What a step threw is thrown again as it was recorded, but for this API's errors, which get their classes back. */
-export const toStepError = (error: unknown): unknown =>
-  isDescribed(error) || verdicts.has((Object(error) as { _tag?: unknown })._tag) ? toError(error) : error
+export const toStepError = (error: unknown): unknown => isDescribed(error) || verdictOn(error) ? toError(error) : error
 
 /** Runs code that throws Perdure's errors. */
 export const translated = <A>(code: () => A): A => {

@@ -38,6 +38,15 @@ export const timeoutOf = (timeoutMs: number | undefined): number | undefined =>
 export const delayOf = (sleepMsBeforeRun: number | undefined): number | undefined =>
   atLeast("sleepMsBeforeRun", sleepMsBeforeRun ?? 0, 0) || undefined
 
+/** Dropping this option would store an execution whose caller may yet roll back. */
+export const refuseTransaction = (options: object): void => {
+  if ((options as Record<string, unknown>).taskExecutionsStorageTransaction === undefined) return
+  throw new DurableExecutionError(
+    "taskExecutionsStorageTransaction is not supported, so nothing was enqueued. Enqueue after your commit, with an " +
+      "idempotencyKey, or trigger inside the transaction with the Effect API: see docs/transactions.md."
+  )
+}
+
 /** `usualDelay` is the task's own `sleepMsBeforeRun`. */
 export const triggerOptionsOf = (
   { retryOptions, sleepMsBeforeRun, timeoutMs, ...options }: TaskEnqueueOptions,

@@ -3,12 +3,14 @@ import * as Layer from "effect/Layer"
 import * as Logger from "effect/Logger"
 import * as LogLevel from "effect/LogLevel"
 import { Buffer } from "node:buffer"
-import { type Executor, Serializer } from "perdure"
+import { type Executor, Serializer, TooLarge } from "perdure"
 import type { DurableExecutorOptions } from "../DurableExecutor.ts"
 import { DurableExecutionError } from "../Errors.ts"
 import { atLeast, count } from "./options.ts"
 
 const USUAL_SIZE = 3 * 1024 * 1024
+/** One stored value can hold the inputs or outputs of many children, so the engine gets the highest limit it takes. */
+const LARGEST_SIZE = 64 * 1024 * 1024
 
 const levels = new Map<unknown, LogLevel.LogLevel>([
   ["debug", LogLevel.Debug],
@@ -39,8 +41,7 @@ const withUndefined = (serializer: Serializer.Service): Serializer.Service => ({
   deserialize: (text) => text === "" ? undefined : serializer.deserialize(text)
 })
 
-const sizeCheck = (serializer: Serializer.Service, option: string, limit: number | undefined): SizeCheck => {
-  if (limit === undefined) return () => {}
+const sizeCheck = (serializer: Serializer.Service, option: string, limit: number): SizeCheck => {
   count(option, limit, 1)
   return (value, subject) => {
     let size: number
@@ -51,7 +52,8 @@ const sizeCheck = (serializer: Serializer.Service, option: string, limit: number
       return
     }
     if (size <= limit) return
-    throw DurableExecutionError.nonRetryable(`The size of ${subject} is ${size} bytes, over the ${option} of ${limit}.`)
+    const message = `The size of ${subject} is ${size} bytes, over the ${option} of ${limit}.`
+    throw new DurableExecutionError(message, { cause: new TooLarge({ size, limit, message }) })
   }
 }
 
@@ -61,16 +63,17 @@ export const settingsOf = (id: string, options: DurableExecutorOptions): Setting
   const level = levels.get(options.logLevel ?? "info")
   if (!level) throw DurableExecutionError.nonRetryable(`logLevel must be one of ${[...levels.keys()].join(", ")}.`)
   const maxChildren = count("maxChildrenPerTaskExecution", options.maxChildrenPerTaskExecution ?? 1000, 1)
+  const usualSize = options.engine?.maxValueSize ?? Math.max(USUAL_SIZE, maxInput ?? 0, maxOutput ?? 0)
   return {
     maxChildren,
-    checkInput: sizeCheck(serializer, "maxSerializedInputDataSize", maxInput),
-    checkOutput: sizeCheck(serializer, "maxSerializedOutputDataSize", maxOutput),
+    checkInput: sizeCheck(serializer, "maxSerializedInputDataSize", maxInput ?? usualSize),
+    checkOutput: sizeCheck(serializer, "maxSerializedOutputDataSize", maxOutput ?? usualSize),
     services: Layer.merge(Serializer.layer(serializer), Logger.minimumLogLevel(level)),
     engine: {
       name: id,
       concurrency: count("maxConcurrentTaskExecutions", options.maxConcurrentTaskExecutions ?? 1000, 1),
       maxBatchSize: maxChildren,
-      maxValueSize: Math.max(USUAL_SIZE, maxInput ?? 0, maxOutput ?? 0),
+      maxValueSize: Math.max(LARGEST_SIZE, maxInput ?? 0, maxOutput ?? 0),
       // A lease is kept alive by heartbeats, so a very short one would only take runs from executors that are busy.
       lease: expireLeewayMs === undefined ? undefined : Math.max(atLeast("expireLeewayMs", expireLeewayMs, 0), 1000),
       ...options.engine

@@ -7,6 +7,7 @@ import type { SleepingTaskOptions, WakeupOptions } from "../Task.ts"
 import type { Entry } from "./catalog.ts"
 import { describe } from "./errors.ts"
 import { atLeast, refusal, triggerOptionsOf } from "./options.ts"
+import type { Limits } from "./settings.ts"
 
 /** A unique id can be longer than a tag. */
 const tagOf = (uniqueId: unknown): string => {
@@ -32,6 +33,7 @@ export const sleepingEntry = (
 /** Gives the id of the execution that was woken. One that has ended already is left as it is. */
 export const wake = (
   { task, sleeper }: Entry,
+  limits: Limits,
   uniqueId: string,
   options: WakeupOptions<unknown>
 ): Effect.Effect<string, unknown, Client.Client> =>
@@ -47,6 +49,7 @@ export const wake = (
       return yield* Effect.fail(new DurableExecutionNotFoundError(message))
     }
     if (run.isCompleted) return run.id
+    if (options.status === "completed") limits.checkOutput(options.output, `the output of task ${name}`)
     const closing = options.status === "completed"
       ? sleeper.wake(uniqueId, options.output)
       : sleeper.fail(uniqueId, { ...describe(options.error), errorType: "generic" })

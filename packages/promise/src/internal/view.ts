@@ -6,7 +6,7 @@ import { type Client, type NotFound, Runs, type StorageError } from "perdure"
 import type { ActiveTaskExecutionStatus, TaskExecution, TaskExecutionResult } from "../Execution.ts"
 import type { Kind } from "./catalog.ts"
 import { describe } from "./errors.ts"
-import { type Progress, progressIn, seriesIn } from "./journal.ts"
+import { NO_PROGRESS, type Progress, progressIn, seriesIn } from "./journal.ts"
 
 /** Marks a failure that came after the task's own work. It is stored, so a parent sees it without the child's journal. */
 export const LATE = { isFinalizeError: true } as const
@@ -21,17 +21,19 @@ const failedWith = (cause: unknown): TaskExecutionResult => {
 export const resultOf = (exit: Exit.Exit<unknown, unknown>): TaskExecutionResult =>
   Exit.isSuccess(exit) ? { status: "completed", output: exit.value } : failedWith(Cause.squash(exit.cause))
 
+/** The result of a run that has ended. */
+export const endOf = (run: Runs.Run): TaskExecutionResult =>
+  run.isSuccess ? { status: "completed", output: run.output } : failedWith(run.error)
+
 const activeStatus = (kind: Kind, run: Runs.Run, { children, finalize }: Progress): ActiveTaskExecutionStatus => {
   if (finalize) return "waiting_for_finalize"
   if (children.length > 0) return "waiting_for_children"
   return kind === "sleeping" || run.attempts.at(-1)?.status === "EXECUTING" ? "running" : "ready"
 }
 
-const NO_PROGRESS: Progress = { plan: undefined, children: [], finalize: undefined }
-
 const progressOf = (kind: Kind, id: string): Effect.Effect<Progress, NotFound | StorageError, Client.Client> => {
   if (kind === "parent") return Effect.map(Runs.journal(id), progressIn)
-  if (kind === "series") return Effect.map(Runs.journal(id), (all) => ({ ...NO_PROGRESS, children: seriesIn(all) }))
+  if (kind === "series") return Effect.map(Runs.journal(id), seriesIn)
   return Effect.succeed(NO_PROGRESS)
 }
 
@@ -53,12 +55,11 @@ export const executionOf = (
       finalize: progress.finalize,
       createdAt: run.createdAt,
       updatedAt: run.updatedAt,
-      startedAt: run.startedAt
+      startedAt: run.startedAt,
+      waitingForChildrenStartedAt: progress.waitingForChildrenStartedAt,
+      waitingForFinalizeStartedAt: progress.waitingForFinalizeStartedAt
     }
-    if (run.isCompleted) {
-      const result = run.isSuccess ? resultOf(Exit.succeed(run.output)) : failedWith(run.error)
-      return { ...details, ...result, finishedAt: run.finishedAt! }
-    }
+    if (run.isCompleted) return { ...details, ...endOf(run), finishedAt: run.finishedAt! }
     const failed = run.attempts.findLast(({ status }) => status !== "EXECUTING")
     return { ...details, status: activeStatus(kind, run, progress), error: failed && describe(failed.error) }
   })

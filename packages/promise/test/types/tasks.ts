@@ -2,10 +2,16 @@ import { Context, Effect, Schema } from "effect"
 import { type Compose, Step } from "perdure"
 import {
   childTask,
+  type CompletedChildTaskExecution,
+  type CompletedTaskExecution,
   type DurableExecutor,
+  type ErroredChildTaskExecution,
+  type FailedTaskExecution,
+  type FinalizeTaskOptions,
   type FinishedChildTaskExecution,
   type InferTaskInput,
-  type InferTaskOutput
+  type InferTaskOutput,
+  type ReadyTaskExecution
 } from "perdure/promise"
 import { expectTypeOf } from "vitest"
 import * as z from "zod"
@@ -121,3 +127,15 @@ executor.wakeupSleepingTaskExecution(sleeping, "id", { status: "completed", outp
 executor.wakeupSleepingTaskExecution(sleeping, "id", { status: "completed", output: "1" })
 // @ts-expect-error only a sleeping task can be woken
 executor.wakeupSleepingTaskExecution(length, "id", { status: "completed", output: 1 })
+
+expectTypeOf(length.timeoutMs).toEqualTypeOf<number>()
+const current = await (await executor.enqueueTask(length, "a")).getExecution()
+if (current.status === "ready") current satisfies ReadyTaskExecution
+if (current.status === "failed") current satisfies FailedTaskExecution
+if (current.status === "completed") current satisfies CompletedTaskExecution<number>
+const [child] = sides(plain)[1].children
+if (child.status === "completed") child satisfies CompletedChildTaskExecution<number>
+else child satisfies ErroredChildTaskExecution
+
+const finalize: FinalizeTaskOptions<number, string> = { id: "b", timeoutMs, run: (_, { output }) => output.toFixed() }
+expectTypeOf(sides(executor.parentTask({ id: "a", timeoutMs, runParent, finalize }))[1]).toEqualTypeOf<string>()
