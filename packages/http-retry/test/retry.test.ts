@@ -84,6 +84,17 @@ describe("the retry policy", () => {
       expect(times).toEqual([0, 2000])
     }))
 
+  it.effect("retries what the user's condition chooses, and nothing else", () =>
+    Effect.gen(function*() {
+      const when: HttpRetry.Options["when"] = ({ isTransient, response }) =>
+        response !== undefined && (response.status === 409 || isTransient && response.status !== 501)
+      expect(yield* send([[409, "3"], 503], { schedule, when })).toEqual([200, [0, 3000, 4000]])
+      expect(yield* send([409, 409, 409], { schedule, when })).toEqual(["ResponseError", [0, 1000, 2000]])
+      expect(yield* send([501], { schedule, when })).toEqual([501, [0]])
+      expect(yield* send(["reset"], { schedule, when })).toEqual(["RequestError", [0]])
+      expect(() => HttpRetry.transient({ when: true as never })).toThrow(InvalidOption)
+    }))
+
   it("refuses a malformed maxWait", () => {
     expect(() => HttpRetry.transient({ maxWait: "soon" })).toThrow(InvalidOption)
   })
