@@ -45,6 +45,18 @@ describe("perdure trigger", () => {
     expect(yield* payloads).toEqual([])
   })
 
+  test("does not take one JSON array for a batch of one without saying so", function*({ output, run, write }) {
+    yield* executing
+    const doubt = expect.stringContaining("one JSON array")
+    for (const input of [`[{"n":1},{"n":2}]`, `\ufeff[\r\n  1,\r\n  2\r\n]\r\n`, "\n []\n"]) {
+      expect(yield* run("trigger job --batch", { input })).toMatchObject({ code: 2, stdout: "", stderr: doubt })
+    }
+    write("pairs.jsonl", "[1,2]\n")
+    expect(yield* run("trigger job --file pairs.jsonl --json")).toMatchObject({ code: 0, stderr: doubt })
+    yield* output("trigger job --batch", { input: "[3]\n[4]\n" })
+    expect(yield* payloads).toEqual([[1, 2], [3], [4]])
+  })
+
   test("waits for a batch, exits with 3 if a run failed, and repeats none under a key", function*({ run, write }) {
     yield* executing
     write("items.jsonl", `"a"\n"bad"\n"c"\n`)

@@ -10,7 +10,7 @@ import { json, printJson } from "../internal/json.ts"
 import { printRuns } from "../internal/listing.ts"
 import { loadModule } from "../internal/module.ts"
 import { argument, flag, input, many, text, wait } from "../internal/options.ts"
-import { parseJson, parseJsonLines, readSource, type Source } from "../internal/payloads.ts"
+import { isOneArray, parseJson, parseJsonLines, readSource, type Source } from "../internal/payloads.ts"
 import { awaitBatch, awaitRun } from "../internal/progress.ts"
 import { note, print } from "../internal/terminal.ts"
 
@@ -107,8 +107,13 @@ export const trigger = Command.make("trigger", {
   Effect.gen(function*() {
     const task = yield* findTask(id, module, allowUnknown)
     const source = yield* readSource(payload.argument, payload.file ?? (batch && !payload.argument ? "-" : undefined))
-    if (batch || /\.(jsonl|ndjson)$/i.test(payload.file ?? "")) {
-      return yield* triggerBatch(task, source, options, output)
+    const isJsonLines = /\.(jsonl|ndjson)$/i.test(payload.file ?? "")
+    if (source && (batch || isJsonLines) && isOneArray(source)) {
+      const doubt = `There is one JSON array in ${source.name}, and a batch has a payload on each line. ` +
+        "For a run for each of its items, pipe it through jq -c '.[]'."
+      if (batch) return yield* misused(`${doubt} For one run with the whole array, leave out --batch.`)
+      yield* note(`${doubt} As it is, the array is one payload.`)
     }
+    if (batch || isJsonLines) return yield* triggerBatch(task, source, options, output)
     yield* announce(yield* task.trigger(source && (yield* parseJson(source)), options), output)
   }).pipe(connected(place))).pipe(Command.withDescription("Trigger a task, and print the id of the run or the batch."))

@@ -147,6 +147,9 @@ export const parseJson = (source: Source): Effect.Effect<unknown, Refusal> =>
     return (yield* parse(source, 1, Value.decode, hintFor(source))).value
   })
 
+/** Whether it is one JSON array and no more, which as a batch could be meant as one payload or as many. */
+export const isOneArray = ({ text }: Source): boolean => text.trimStart().startsWith("[") && !faultIn(text.trim())
+
 /** A JSON value from each line that is not blank. */
 export const parseJsonLines = ({ name, text }: Source): Effect.Effect<Array<Parsed>, Refusal> =>
   Effect.flatMap(loadWire, ({ Value }) =>
