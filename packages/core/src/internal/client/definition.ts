@@ -14,6 +14,7 @@ import type { Codecs } from "../values/exit.ts"
 import { planOf, type RetryPlan } from "../values/retry.ts"
 import { type Codec, codecOf, isEffectSchema, type Parser } from "../values/schema.ts"
 import { parserOf } from "../values/validator.ts"
+import { blamingCopies } from "./copies.ts"
 
 export type Timing = Pick<ScheduleDeclaration, "cron" | "timeZone" | "catchUp" | "overlap">
 
@@ -133,12 +134,13 @@ export const checkHooks = <H extends Hooks<unknown, unknown, unknown>>(hooks: H)
 
 export const implement = (definition: Definition, options: Behaviour): Definition => {
   if (typeof options.run !== "function") throw invalidOption("run", "a function that returns an Effect", options.run)
+  const { run } = options
   const schedule = typeof options.schedule === "string" ? { cron: options.schedule } : options.schedule
   return {
     ...definition,
     implementation: {
       ...policiesOf(options),
-      run: options.run,
+      run: (payload, context) => blamingCopies(run(payload, context)),
       hooks: checkHooks(options),
       middleware: options.middleware ?? [],
       includes: options.includes?.map(definitionOf) ?? [],

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type * as Client from "../../Client.ts"
-import type { InvalidOption } from "../../Errors.ts"
+import { type InvalidOption, UsageError } from "../../Errors.ts"
 import { Serializer } from "../../Serializer.ts"
 import * as Storage from "../../Storage.ts"
 import type { StorageError } from "../../StorageError.ts"
@@ -12,7 +12,7 @@ import { Committer } from "../commit/committer.ts"
 import { applyJoined } from "../commit/join.ts"
 import type { Abilities } from "../state/lane.ts"
 import { type KeyOf, type Kind, recordIn, type RecordOf } from "../state/records.ts"
-import type { Transition } from "../transitions/transition.ts"
+import { Transition } from "../transitions/transition.ts"
 import { keepingContext } from "../util/asyncContext.ts"
 import { backoff, sideBySide, supervise } from "../util/background.ts"
 import * as check from "../util/check.ts"
@@ -21,6 +21,7 @@ import { makeId } from "../util/id.ts"
 import { checked } from "../util/refusal.ts"
 import { nowOn } from "../util/time.ts"
 import { ExternalStore, Values } from "../values/values.ts"
+import { LOADED_TWICE } from "./copies.ts"
 import { Registry } from "./definition.ts"
 import { countFinished, measured } from "./metrics.ts"
 import { Watcher } from "./watcher.ts"
@@ -80,6 +81,7 @@ export class Engine {
 
   /** Commits a caller's command: with the application's transaction if it is in one, and otherwise in the next group. */
   commit<A>(transition: Transition<A>): Committed<A> {
+    if (!(transition instanceof Transition)) return Effect.die(new UsageError({ message: LOADED_TWICE }))
     return Effect.withFiberRuntime((fiber) => {
       if (this.joins(fiber.currentContext)) {
         return Effect.flatMap(applyJoined(this.storage, transition, this.now), settle)

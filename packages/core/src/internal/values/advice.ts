@@ -1,9 +1,11 @@
+import { globalValue } from "effect/GlobalValue"
 import type { RetryAdvice } from "../state/outcome.ts"
 import { isPerdureError } from "../util/refusal.ts"
 
 const MISTAKES = new Set(["UsageError", "InvalidOption", "InvalidValue", "TooLarge"])
 
-const given = new WeakMap<object, RetryAdvice>()
+/** One loaded copy of Perdure may mark an error, and another run the task. */
+const given = globalValue("perdure/advice", () => new WeakMap<object, RetryAdvice>())
 
 export const advise = <E>(error: E, advice: RetryAdvice): E => {
   if (typeof error === "object" && error !== null) given.set(error, advice)
