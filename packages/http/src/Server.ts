@@ -15,7 +15,6 @@ import * as Scope from "effect/Scope"
 import { type Client, type InvalidOption, type Storage, type Task, Token } from "perdure"
 import type { SecretKey } from "./AccessToken.ts"
 import { makeApp } from "./internal/app.ts"
-import { builtIn } from "./internal/dashboard.ts"
 import { isLoopback } from "./internal/gate.ts"
 import * as check from "./internal/settings.ts"
 import { issue } from "./internal/signing.ts"
@@ -53,7 +52,7 @@ export const make = (
     const closed = yield* Effect.acquireRelease(Effect.makeLatch(), (latch) => latch.open)
     const app = makeApp({
       prefix: yield* check.prefixOf(options.prefix ?? ""),
-      dashboard: dashboard === true ? builtIn() : dashboard || undefined
+      dashboard
     })
     return yield* Effect.provideService(app, check.Settings, {
       key,

@@ -99,6 +99,16 @@ describe("who is served", () => {
   })
 })
 
+describe("a page that is traced", () => {
+  test("may send its tracing headers", function*() {
+    const origin = "https://app.example"
+    const { call } = yield* startServer({ cors: [origin] })
+    const { headers } = yield* call("OPTIONS /api/runs", { as: null, headers: { origin } })
+    expect(headers["access-control-allow-headers"].split(","))
+      .toEqual(expect.arrayContaining(["traceparent", "tracestate", "baggage", "sentry-trace", "b3", "x-b3-traceid"]))
+  })
+})
+
 describe("bad requests", () => {
   test("a body over the limit is refused by its declared length, or as soon as it passes it", function*() {
     const { call } = yield* startServer({ tasks: [Job], maxBodySize: 1000 })

@@ -18,7 +18,7 @@ import type { Client, Storage } from "perdure"
 import { Api } from "../Api.ts"
 import { type Forbidden, InternalError, type NotFound } from "../ApiError.ts"
 import { layerAuthentication } from "./access.ts"
-import { noRoute, serveFile } from "./dashboard.ts"
+import { builtIn, noRoute, serveFile } from "./dashboard.ts"
 import { isListed, refuseOtherPage, refuseStranger } from "./gate.ts"
 import { events } from "./routes/events.ts"
 import { queues, schedules, system } from "./routes/management.ts"
@@ -30,6 +30,16 @@ import { Settings } from "./settings.ts"
 export type App = HttpApp.Default<never, Scope.Scope>
 
 const CALLBACK = /^\/api\/callbacks\/[^/]+\/[^/]+$/
+
+/** A page's tracing adds these to every request, and a browser sends no request with a header that is not allowed. */
+const TRACING_HEADERS = [
+  "traceparent",
+  "tracestate",
+  "baggage",
+  "sentry-trace",
+  "b3",
+  ...["traceid", "spanid", "parentspanid", "sampled", "flags"].map((part) => `x-b3-${part}`)
+]
 
 /** It is fresh so that it shares no router with an `HttpApi` of the application's. */
 const layerRoutes = Layer.fresh(
@@ -76,14 +86,15 @@ const harden = (response: HttpServerResponse.HttpServerResponse): HttpServerResp
   })
 
 export const makeApp = (
-  { dashboard, prefix }: { readonly prefix: string; readonly dashboard: string | undefined }
+  { dashboard, prefix }: { readonly prefix: string; readonly dashboard: boolean | string }
 ): Effect.Effect<App, never, Client.Client | Storage.Storage | Settings | Scope.Scope> =>
   Effect.gen(function*() {
     const settings = yield* Settings
     const routes = yield* makeRoutes
+    const folder = dashboard === true ? builtIn() : dashboard || undefined
     const api = settings.cors.length === 0 ? routes : HttpMiddleware.cors({
       allowedOrigins: (origin) => origin !== undefined && isListed(settings.cors, origin),
-      allowedHeaders: ["authorization", "content-type", "last-event-id", "traceparent", "b3"],
+      allowedHeaders: ["authorization", "content-type", "last-event-id", ...TRACING_HEADERS],
       maxAge: 600
     })(routes)
 
@@ -108,7 +119,7 @@ export const makeApp = (
           )
       }
       const isRead = method === "GET" || method === "HEAD"
-      return yield* dashboard !== undefined && isRead ? serveFile(dashboard, request, path) : noRoute(method, path)
+      return yield* dashboard && isRead ? serveFile(folder, request, path) : noRoute(method, path)
     })
 
     return dispatch.pipe(

@@ -2,16 +2,31 @@
 import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import { existsSync } from "node:fs"
 import { readFile } from "node:fs/promises"
-import { extname, join } from "node:path"
+// The banner of an ESM bundle declares a `createRequire` of its own, which a named import would clash with.
+import nodeModule from "node:module"
+import { extname, join, resolve } from "node:path"
 import { fileURLToPath } from "node:url"
 import { NotFound } from "../ApiError.ts"
 
-/** Where the build puts the dashboard, as seen from this file's source or from its compiled form. */
-export const builtIn = (): string =>
-  fileURLToPath(
-    new URL(import.meta.url.endsWith(".ts") ? "../../../../dist/dashboard" : "../../dashboard", import.meta.url)
-  )
+/** In a bundle this file's address is the bundle's, or is missing, and what lies beside that is not ours to serve. */
+const besideThisFile = (): string | undefined => {
+  const [, root] =
+    /^(file:.*)\/(?:dist\/http|packages\/http\/src)\/internal\/dashboard\.[jt]s$/.exec(import.meta.url) ?? []
+  return root && fileURLToPath(root)
+}
+
+const installedFor = Option.liftThrowable((file: string): string =>
+  join(nodeModule.createRequire(resolve(file)).resolve("perdure/package.json"), "..")
+)
+
+/** The folder of the dashboard's build: in this package, or in the one installed for the script or working folder. */
+export const builtIn = (): string | undefined =>
+  [besideThisFile(), ...[process.argv[1] ?? "_", "_"].map((file) => Option.getOrUndefined(installedFor(file)))]
+    .flatMap((root) => root === undefined ? [] : join(root, "dist", "dashboard"))
+    .find((folder) => existsSync(join(folder, "index.html")))
 
 const POLICY = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; font-src 'self'; " +
   "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -34,11 +49,12 @@ export const noRoute = (method: string, path: string): NotFound => {
   return new NotFound({ kind: "route", id, message: `There is no route ${id}. /api/openapi.json lists them.` })
 }
 
-const notBuilt = (folder: string): NotFound =>
+const missing = (): NotFound =>
   new NotFound({
     kind: "route",
     id: "GET /",
-    message: `The dashboard's files are missing${folder === builtIn() ? ". Run `npm run build`" : ""}.`
+    message: "The dashboard's files are missing. Deploy a copy of node_modules/perdure/dist/dashboard, and give its " +
+      "path as the server's `dashboard` option. In a checkout of Perdure, run `npm run build`."
   })
 
 /** The path that the browser asked for, before a router took its prefix off. Express keeps that on the request. */
@@ -46,7 +62,7 @@ const askedPath = ({ originalUrl, source }: HttpServerRequest): string =>
   ((source as { readonly originalUrl?: string }).originalUrl ?? originalUrl).split("?")[0]!
 
 export const serveFile = (
-  folder: string,
+  folder: string | undefined,
   request: HttpServerRequest,
   path: string
 ): Effect.Effect<HttpServerResponse.HttpServerResponse, NotFound> =>
@@ -59,9 +75,10 @@ export const serveFile = (
     const file = isPage ? "/index.html" : path
     const contentType = contentTypes.get(extname(file))
     if (!contentType || !SAFE_PATH.test(file)) return yield* noRoute(request.method, path)
+    if (folder === undefined) return yield* missing()
     const content = yield* Effect.tryPromise({
       try: () => readFile(join(folder, file)),
-      catch: () => isPage ? notBuilt(folder) : noRoute(request.method, path)
+      catch: () => isPage ? missing() : noRoute(request.method, path)
     })
     // The name of an asset holds a hash of its content.
     const cache = file.startsWith("/assets/") ? "max-age=31536000, immutable" : "no-cache"
