@@ -21,5 +21,11 @@ export default [
   ...readdirSync(at("packages"))
     .filter((name) => existsSync(at(`packages/${name}/test`)))
     .map((name) => project(name, `packages/${name}/test`)),
-  project("repository", "test")
+  project("repository", "test"),
+  // `ai` is version 6 here, so the tools are tested again with version 7 in its place.
+  {
+    extends: true,
+    resolve: { alias: [...alias, { find: /^ai(\/test)?$/, replacement: "ai-7$1" }] },
+    test: { name: "ai 7", include: ["packages/ai/test/tool.test.ts"] }
+  }
 ] satisfies Array<TestProjectInlineConfiguration>

@@ -56,17 +56,17 @@ const tsc = (project: string): Promise<string> =>
     )
   })
 
-it("type-checks the code in the docs, the examples and the type tests", { timeout: 600_000 }, async () => {
+const expectToCompile = async (sources: Array<string>, options: object = {}): Promise<void> => {
   mkdirSync(join(root, ".generated"), { recursive: true })
   const folder = mkdtempSync(join(root, ".generated", "compile-"))
   onTestFinished(() => rmSync(folder, { recursive: true }))
 
-  const files = (process.env.COMPILE?.match(/[^\s,]+/g) ?? everything())
+  const files = sources
     .flatMap((path) => filesIn(resolve(root, path)))
     .flatMap((file) => file.endsWith(".md") ? extract(file, folder) : /\.tsx?$/.test(file) ? [file] : [])
   expect(files, "There is nothing to check").not.toEqual([])
 
-  const compilerOptions = { noEmit: true, composite: false, declaration: false, types: ["node"] }
+  const compilerOptions = { noEmit: true, composite: false, declaration: false, types: ["node"], ...options }
   const project = { extends: join(root, "tsconfig.base.json"), compilerOptions, files }
   writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(project))
 
@@ -74,4 +74,20 @@ it("type-checks the code in the docs, the examples and the type tests", { timeou
     .replace(/^\.generated\/[^/]+\/(.+?\.md)\/[^(]+/gm, "$1")
     .replace(/^(\S+)\((\d+),(\d+)\):/gm, "$1:$2:$3")
   if (errors !== "") expect.fail(`\n${errors}`)
+}
+
+it(
+  "type-checks the code in the docs, the examples and the type tests",
+  { timeout: 600_000 },
+  () => expectToCompile(process.env.COMPILE?.match(/[^\s,]+/g) ?? everything())
+)
+
+it("type-checks the AI tools, and the code that uses them, against version 7 of the SDK", { timeout: 600_000 }, () => {
+  const paths = {
+    "ai": [join(root, "node_modules/ai-7/dist/index.d.ts")],
+    "ai/test": [join(root, "node_modules/ai-7/dist/test/index.d.ts")],
+    "perdure": [join(root, "packages/core/src/index.ts")],
+    "perdure/*": [join(root, "packages/*/src/index.ts")]
+  }
+  return expectToCompile(["docs/ai.md", "examples/agent", "packages/ai/test/types"], { paths })
 })

@@ -9,6 +9,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { type Client, InvalidOption, Metadata, Runs, type Task } from "perdure"
 import { METADATA_KEY, storedCall } from "./internal/call.ts"
+import { jsonText, toJson } from "./internal/json.ts"
 import { inputSchemaOf } from "./internal/schema.ts"
 
 /** One call of a tool. */
@@ -40,6 +41,21 @@ export interface Options<I, A> extends Description, Pick<Tool<I, A>, "toModelOut
   readonly includeMessages?: boolean | undefined
 }
 
+type ToModelOutput = NonNullable<Tool<unknown, unknown>["toModelOutput"]>
+
+const asTextOrJson: ToModelOutput = ({ output }) => {
+  const value = toJson(output)
+  return typeof value === "string" ? { type: "text", value } : { type: "json", value: value as never }
+}
+
+/** The type of a JSON result lets through much that is not JSON, such as any class instance. */
+const keepingToJson = (own: ToModelOutput): ToModelOutput => async (call) => {
+  const result = await own(call)
+  return result.type === "json" || result.type === "error-json"
+    ? { ...result, value: toJson(result.value) as never }
+    : result
+}
+
 /**
  * A tool that the SDK offers to the model and does not run, for an agent loop that runs the calls itself. Throws
  * `InvalidOption` if the task has no description, or no schema that a model can be given.
@@ -52,7 +68,8 @@ export const declare = <I, A>(task: Task.Task<I, A, unknown>, options: Descripti
     } has none. Give it one.`
     throw new InvalidOption({ option: "description", message })
   }
-  return { description, inputSchema: inputSchemaOf<I>(task, options.jsonSchema) } as Tool<I, A>
+  const inputSchema = inputSchemaOf<I>(task, options.jsonSchema)
+  return { description, inputSchema, toModelOutput: asTextOrJson } as unknown as Tool<I, A>
 }
 
 /** The options of a trigger whose run can read `call` with `currentCall`. */
@@ -69,7 +86,7 @@ export const currentCall: Effect.Effect<ReceivedCall | undefined> = Effect.map(
 
 /** The SDK gives the model an error's message, which a tagged error may not have. */
 const explained = (error: unknown): unknown =>
-  error instanceof Error && error.message === "" ? new Error(JSON.stringify(error), { cause: error }) : error
+  error instanceof Error && error.message === "" ? new Error(jsonText({ ...error }), { cause: error }) : error
 
 /** An abort that comes while the trigger is being stored still cancels the run. */
 const runToEnd = (
@@ -92,7 +109,8 @@ export const make = <I, A, E>(
   options: Options<NoInfer<I>, NoInfer<A>> = {}
 ): Effect.Effect<Tool<I, A>, InvalidOption, Client.Client> =>
   Effect.gen(function*() {
-    const { trigger, includeMessages = true, toModelOutput, needsApproval } = options
+    const { trigger, includeMessages = true, needsApproval } = options
+    const toModelOutput = options.toModelOutput ? keepingToJson(options.toModelOutput as ToModelOutput) : asTextOrJson
     const declared = yield* Effect.try({ try: () => declare(task, options), catch: (error) => error as InvalidOption })
     // Only the services are kept, so a call is a plain trigger even if the tool was made inside a run.
     const services = yield* Effect.context<Client.Client>()

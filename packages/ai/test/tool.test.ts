@@ -3,7 +3,7 @@ import { expect, it } from "@effect/vitest"
 import { Type } from "@sinclair/typebox"
 import { TypeCompiler } from "@sinclair/typebox/compiler"
 import { asSchema, generateText, type ModelMessage, stepCountIs, type Tool } from "ai"
-import { MockLanguageModelV3 } from "ai/test"
+import * as mocks from "ai/test"
 import { type } from "arktype"
 import { Data, Deferred, Effect, Schema } from "effect"
 import { InvalidOption, Runs, Step, Task, type Validator } from "perdure"
@@ -24,17 +24,28 @@ const converse = async (
   input: unknown,
   options: { messages?: Array<ModelMessage>; abortSignal?: AbortSignal } = {}
 ) => {
-  const model = new MockLanguageModelV3({
+  const model = new mocks.MockLanguageModelV3({
     doGenerate: [
       reply({ type: "tool-call", toolCallId: "call-1", toolName: "tool", input: JSON.stringify(input) }),
       reply({ type: "text", text: "done" })
     ]
   })
   const messages = options.messages ?? [{ role: "user", content: "Go" }]
-  const { steps } = await generateText({ model, tools: { tool }, stopWhen: stepCountIs(2), ...options, messages })
+  const { response, steps } = await generateText({
+    model,
+    tools: { tool },
+    stopWhen: stepCountIs(2),
+    ...options,
+    messages
+  })
   const [first, second] = model.doGenerateCalls
   const told: any = second?.prompt.at(-1)!.content[0]
-  return { offered: first!.tools![0], told: told?.output, output: steps[0]!.toolResults[0]?.output }
+  return {
+    offered: first!.tools![0],
+    told: told?.output,
+    output: steps[0]!.toolResults[0]?.output,
+    replies: steps.length > 1 ? steps[0]!.response.messages : response.messages
+  }
 }
 
 const ask = (...args: Parameters<typeof converse>) => Effect.promise(() => converse(...args))
@@ -61,6 +72,53 @@ onEveryStorage("a task as a tool", (test) => {
       output: { doubled: 4 }
     })
     expect((yield* Runs.page({ tag: "call-1" })).items).toMatchObject([{ metadata: { n: 2 } }])
+  })
+
+  test("gives the model JSON whatever its output holds, so the conversation can go on", function*() {
+    const output = {
+      at: new Date(0),
+      big: 2n ** 70n,
+      map: new Map([[1, new Set(["a", undefined])]]),
+      bytes: new Uint8Array([97]),
+      ratio: NaN,
+      error: new RangeError("far"),
+      missing: undefined
+    }
+    const value = {
+      at: "1970-01-01T00:00:00.000Z",
+      big: "1180591620717411303424",
+      map: [[1, ["a", null]]],
+      bytes: "YQ==",
+      ratio: "NaN",
+      error: { name: "RangeError", message: "far" }
+    }
+    const Rich = Task.make({
+      id: "rich",
+      description,
+      payload,
+      run: ({ n }) => Effect.succeed([output, undefined, "a"][n / 2])
+    })
+    yield* startExecutor({ tasks: [Rich] })
+    const tool = yield* AiTool.make(Rich)
+    const own = yield* AiTool.make(Rich, { toModelOutput: ({ output }) => ({ type: "json", value: output as never }) })
+    for (const each of [tool, own]) {
+      const first = yield* ask(each, { n: 0 })
+      expect([first.told, first.output.at]).toEqual([{ type: "json", value }, new Date(0)])
+      const messages = [{ role: "user", content: "Go" }, ...first.replies]
+      expect((yield* ask(each, { n: 1 }, { messages })).told).toEqual({ type: "json", value: null })
+    }
+    expect((yield* ask(tool, { n: 2 })).told).toEqual({ type: "text", value: "a" })
+  })
+
+  test("takes a payload that is not a plain object as its `input`, or bare", function*() {
+    const payload = Schema.Union(Schema.String, Schema.Struct({ input: Schema.Number }))
+    const Say = Task.make({ id: "say", description, payload, run: (given) => Effect.succeed([given]) })
+    yield* startExecutor({ tasks: [Say] })
+    const tool = yield* AiTool.make(Say)
+    for (const given of ["Oslo", { input: 1 }]) {
+      for (const input of [{ input: given }, given]) expect((yield* ask(tool, input)).output).toEqual([given])
+    }
+    expect((yield* ask(tool, { input: true })).told.type).toBe("error-text")
   })
 
   test("reads the call's id and messages, unless they are kept from it", function*() {
@@ -148,6 +206,44 @@ it.each([
 ])("takes the JSON Schema from %s", async (_, payload) => {
   expect(await asSchema(AiTool.declare(taskOf(payload)).inputSchema).jsonSchema)
     .toMatchObject({ type: "object", properties: { n: { type: "number" } }, required: ["n"] })
+})
+
+it("runs on the version of the SDK that its project names", ({ task }) => {
+  expect("MockLanguageModelV4" in mocks).toBe(task.file.projectName === "ai 7")
+})
+
+const offeredFor = async (payload: Validator.Validator): Promise<any> =>
+  await asSchema(AiTool.declare(taskOf(payload)).inputSchema).jsonSchema
+
+class City extends Schema.Class<City>("a/City")({ city: Schema.String }) {}
+class Tree
+  extends Schema.Class<Tree>("Tree")({ branches: Schema.Array(Schema.suspend((): Schema.Schema<Tree> => Tree)) })
+{}
+
+it.each([
+  ["a class", City, ["city"]],
+  ["a class that holds itself", Tree, ["branches"]],
+  ["a named struct", Schema.Struct({ city: Schema.String }).annotations({ identifier: "City" }), ["city"]],
+  ["an empty struct", Schema.Struct({}), []],
+  ["anything", Schema.Unknown, []],
+  ["a named Zod object", z.object({ city: z.string() }).meta({ id: "City" }), ["city"]],
+  ["a string", Schema.String, ["input"]],
+  ["an array of a class", Schema.Array(City), ["input"]],
+  ["a union of classes", Schema.Union(City, Tree), ["input"]],
+  ["a Zod union", z.discriminatedUnion("a", [z.object({ a: z.literal(1) }), z.object({ a: z.literal(2) })]), ["input"]],
+  ["an ArkType union", type({ a: "number" }).or({ b: "string" }), ["input"]]
+])("offers an object at the root of the schema for %s", async (_, payload, keys) => {
+  const schema = await offeredFor(payload)
+  expect([schema.type, Object.keys(schema.properties)]).toEqual(["object", keys])
+  expect(["$ref", "anyOf", "oneOf"].filter((key) => key in schema)).toEqual([])
+  for (const [, name] of JSON.stringify(schema).matchAll(/"#\/\$defs\/([^"]+)"/g)) {
+    expect(Object.keys(schema.$defs)).toContain(name!.replace("~1", "/"))
+  }
+})
+
+it("keeps a wrapped schema's references to itself", async () => {
+  const nested: z.ZodType = z.array(z.lazy(() => nested))
+  expect(JSON.stringify((await offeredFor(nested)).properties.input.items)).toContain(`"$ref":"#/properties/input"`)
 })
 
 it("refuses a task that a model could not be told about, unless the tool says what is missing", async () => {

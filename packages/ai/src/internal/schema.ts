@@ -2,8 +2,10 @@
 import { asSchema, type FlexibleSchema, jsonSchema, type JSONSchema7, type Schema } from "ai"
 import * as Effect from "effect/Effect"
 import * as JSONSchema from "effect/JSONSchema"
+import * as Predicate from "effect/Predicate"
 import type * as EffectSchema from "effect/Schema"
 import { InvalidOption, type Task, Validator } from "perdure"
+import { rooted, WRAPPER } from "./root.ts"
 
 interface Known {
   readonly ast?: unknown
@@ -32,14 +34,25 @@ const describe = ({ id, payload }: Task.Any): JSONSchema7 | PromiseLike<JSONSche
   }
 }
 
-/** The SDK is handed back the input as the model wrote it, because the task applies its schema's transforms itself. */
+/** The SDK is handed back the payload as the model wrote it, because the task applies its schema's transforms itself. */
 export const inputSchemaOf = <I>(task: Task.Any, given: JSONSchema7 | undefined): Schema<I> => {
   const { payload } = task
-  return jsonSchema<I>(given ?? describe(task), {
-    validate: (input) =>
-      Effect.runPromise(Effect.match(payload ? Validator.parse(payload, input) : Effect.void, {
-        onFailure: (error) => ({ success: false, error }),
-        onSuccess: () => ({ success: true, value: input as I })
+  const described = given ?? describe(task)
+  const root = Predicate.isPromiseLike(described) ? Promise.resolve(described).then(rooted) : rooted(described)
+  const checked = (input: unknown): Effect.Effect<I, Error> =>
+    Effect.as(payload ? Validator.parse(payload, input) : Effect.void, input as I)
+  return jsonSchema<I>(root instanceof Promise ? root.then(({ schema }) => schema) : root.schema, {
+    validate: async (input) => {
+      // A payload may come bare too: the SDK keeps it so in the conversation, and checks it again after an approval.
+      const isWrapped = (await root).isWrapped && Predicate.hasProperty(input, WRAPPER) &&
+        Object.keys(input).length === 1
+      const found = isWrapped
+        ? Effect.catchAll(checked(input[WRAPPER]), (error) => Effect.mapError(checked(input), () => error))
+        : checked(input)
+      return Effect.runPromise(Effect.match(found, {
+        onFailure: (error) => ({ success: false, error }) as const,
+        onSuccess: (value) => ({ success: true, value }) as const
       }))
+    }
   })
 }
