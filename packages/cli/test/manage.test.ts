@@ -39,6 +39,14 @@ describe("perdure runs", () => {
     })
   })
 
+  test("lists runs, and tokens, by any of several tags", function*({ output }) {
+    for (const tags of [["a"], ["b"], ["c"]]) yield* Effect.zip(Echo.trigger(0, { tags }), Token.create({ tags }))
+    for (const what of ["runs", "tokens"]) {
+      expect(JSON.parse(yield* output(`${what} list --tag a --tag c --json`)).items)
+        .toMatchObject([{ tags: ["c"] }, { tags: ["a"] }])
+    }
+  })
+
   test("shows a run whole, and passes no control character of a user's to the terminal", function*({ output, run }) {
     yield* executing
     const { id } = yield* Fail.trigger(NOISE, { tags: [NOISE], metadata: { [NOISE]: NOISE } })

@@ -104,14 +104,17 @@ export const AccessToken = Struct({
 
 const page = { limit: optional(Schema.NumberFromString), cursor: text }
 
+/** An empty list has no form in a query, and would match everything. */
+const tag = optional(Schema.Union(String, Strings.pipe(Schema.minItems(1))))
+
 /** A mistyped filter would otherwise list everything. */
 const strict = { parseOptions: { onExcessProperty: "error" } } as const
 
-/** The query of a list of runs. `status` and `task` may be repeated. */
+/** The query of a list of runs. `status`, `task` and `tag` may be repeated. */
 export const RunQuery = Struct({
   status: optional(Array(fields.RunStatus)),
   task: optional(Strings),
-  tag: text,
+  tag,
   batch: text,
   parent: text,
   queue: text,
@@ -122,7 +125,7 @@ export const RunQuery = Struct({
   accessToken: text
 }).annotations(strict)
 
-/** The query of a list of tokens. `status` may be repeated. */
-export const TokenQuery = Struct({ status: optional(Array(fields.TokenStatus)), tag: text, ...page }).annotations(
+/** The query of a list of tokens. `status` and `tag` may be repeated. */
+export const TokenQuery = Struct({ status: optional(Array(fields.TokenStatus)), tag, ...page }).annotations(
   strict
 )

@@ -70,6 +70,16 @@ describe("credentials", () => {
     expect(yield* statuses(batch.publicAccessToken, ...runs, ...lists)).toEqual([200, 403, 200, 403, 403, 200, 200])
   })
 
+  test("an access token lists by several tags only if it names them all", function*() {
+    const { call } = yield* startServer()
+    const as = (yield* call("POST /api/access-tokens", { body: { tags: ["a", "b"] } })).json.publicAccessToken
+    const statuses = yield* Effect.forEach(
+      ["tag=a&tag=b", "tag=a&tag=c", "tag=c&tag=b", "limit=1"],
+      (query) => Effect.map(call(`GET /api/runs?${query}`, { as }), ({ status }) => status)
+    )
+    expect(statuses).toEqual([200, 403, 403, 403])
+  })
+
   test("an access token that has expired, or that another key signed, is refused", function*() {
     const { call } = yield* startServer()
     const runs = [(yield* Job.trigger()).id]

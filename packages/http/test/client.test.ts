@@ -2,7 +2,7 @@ import { FetchHttpClient } from "@effect/platform"
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, FastCheck, Queue, Stream } from "effect"
 import { fileURLToPath } from "node:url"
-import { Runs, Task } from "perdure"
+import { Runs, Task, Token } from "perdure"
 import { ApiClient, ApiError, Value } from "perdure/http/client"
 import { build, type Rollup } from "vite"
 import { KEY, startServer, startWorker, test } from "./server.ts"
@@ -27,6 +27,18 @@ describe("the typed client", () => {
 
     const stranger: ApiClient.ApiClient = yield* clientOf(url, "wrong")
     expect(yield* Effect.flip(Stream.runDrain(stranger.subscribe({ run: id })))).toBeInstanceOf(ApiError.Unauthorized)
+  })
+
+  test("lists runs and tokens by one tag, or by any of several", function*() {
+    const client: ApiClient.ApiClient = yield* clientOf((yield* startServer()).url)
+    for (const tags of [["a"], ["b,c"], ["c"]]) yield* Effect.zip(Echo.trigger(0, { tags }), Token.create({ tags }))
+    const cases = [["a", ["a"]], [["c"], ["c"]], [["a", "b,c"], ["b,c", "a"]]] as const
+    for (const [tag, found] of cases) {
+      for (const group of [client.runs, client.tokens]) {
+        expect((yield* group.list({ urlParams: { tag } })).items).toMatchObject(found.map((tag) => ({ tags: [tag] })))
+      }
+    }
+    expect(yield* Effect.flip(client.runs.list({ urlParams: { tag: [] } }))).toMatchObject({ _tag: "ParseError" })
   })
 
   test("keeps a subscription through a restart of the server, and repeats nothing", function*() {

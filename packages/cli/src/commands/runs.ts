@@ -19,7 +19,7 @@ const id = argument("run", "The run's id.")
 const filter = {
   status: statuses<Runs.Status>("FAILED or WAITING"),
   task: many("task", "Only runs of this task. Repeat it for several."),
-  tag: text("tag", "Only runs with this tag."),
+  tag: many("tag", "Only runs with this tag. Repeat it for any of several."),
   queue: text("queue", "Only runs in this queue."),
   batch: text("batch", "Only the runs of this batch."),
   parent: text("parent", "Only the children of this run."),

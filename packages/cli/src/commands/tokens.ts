@@ -6,13 +6,13 @@ import { connected, place } from "../internal/database.ts"
 import { group } from "../internal/help.ts"
 import { encoded, json, printJson } from "../internal/json.ts"
 import { printList } from "../internal/listing.ts"
-import { argument, input, page, statuses, text } from "../internal/options.ts"
+import { argument, input, many, page, statuses } from "../internal/options.ts"
 import { parseJson, readSource } from "../internal/payloads.ts"
 import { print } from "../internal/terminal.ts"
 
 const filter = {
   status: statuses<Token.Status>("WAITING or COMPLETED"),
-  tag: text("tag", "Only those with this tag."),
+  tag: many("tag", "Only those with this tag. Repeat it for any of several."),
   ...page
 }
 

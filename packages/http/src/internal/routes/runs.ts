@@ -27,10 +27,13 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
   handlers
     .handle("list", ({ urlParams }) =>
       Effect.gen(function*() {
+        const wanted = [urlParams.tag ?? []].flat()
+        // A run is listed if it has any of the tags, so the token must name them all.
         yield* permit(
           "this list. Filter it by a tag or a batch that the token names",
           ({ batches, tags }) =>
-            tags?.some((tag) => tag === urlParams.tag) || batches?.some((id) => id === urlParams.batch)
+            (wanted.length > 0 && wanted.every((tag) => tags?.includes(tag))) ||
+            batches?.some((id) => id === urlParams.batch)
         )
         const { items, nextCursor } = yield* Runs.page(urlParams)
         return { items: items.map(shownTo(yield* Caller)), nextCursor }
