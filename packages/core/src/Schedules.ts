@@ -9,7 +9,7 @@ import type { Client } from "./Client.ts"
 import type { InvalidOption, NotFound } from "./Errors.ts"
 import { definitionOf, timingOf } from "./internal/client/definition.ts"
 import { withEngine } from "./internal/client/engine.ts"
-import { scheduleOf, viewOfSchedule } from "./internal/client/schedules.ts"
+import { changesOf, scheduleOf, viewOfSchedule } from "./internal/client/schedules.ts"
 import { recordKey } from "./internal/state/records.ts"
 import * as schedules from "./internal/transitions/schedules.ts"
 import type { Transition } from "./internal/transitions/transition.ts"
@@ -40,6 +40,16 @@ export type ScheduledRunOptions = Pick<
 export type Options<I> = ScheduleTimes & Pick<Task.BatchItem<I>, "payload"> & {
   /** Your name for it, of up to 256 characters. */
   readonly id: string
+  readonly options?: ScheduledRunOptions | undefined
+}
+
+/** Options of `Schedules.update`. A setting that is left out is kept. */
+export interface UpdateOptions<I> extends Omit<ScheduleTimes, "cron"> {
+  readonly id: string
+  readonly cron?: string | undefined
+  /** Giving it as `undefined` takes the payload away. */
+  readonly payload?: I
+  /** These take the place of all the options that it had. */
   readonly options?: ScheduledRunOptions | undefined
 }
 
@@ -82,6 +92,19 @@ export const upsert = <I>(
         options.options ?? {}
       )
       return yield* viewOfSchedule(engine, yield* engine.commit(schedules.putSchedule(schedule)))
+    })
+  )
+
+/** Changes some settings of a task's schedule in one transaction, so that a change made meanwhile to others is kept. */
+export const update = <I>(
+  task: Task.Task<I, unknown, unknown>,
+  options: UpdateOptions<NoInfer<I>>
+): Effect.Effect<Schedule, Task.TriggerError, Client> =>
+  withEngine((engine) =>
+    Effect.gen(function*() {
+      const changes = yield* changesOf(engine, yield* checked(() => definitionOf(task)), options)
+      const transition = schedules.updateSchedule(yield* idOf(options.id), changes)
+      return yield* viewOfSchedule(engine, yield* engine.commit(transition))
     })
   )
 

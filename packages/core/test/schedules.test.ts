@@ -198,6 +198,23 @@ onEveryStorage("schedules made at run time", (test) => {
     }
   })
 
+  test("updates that race each keep the other's change, and bring back none that is removed", function*() {
+    const made = yield* Schedules.upsert(Digest, { id: "s", cron: hourly, payload: { to: "a" }, options: { ttl: 5 } })
+    const changes = [
+      { overlap: "skip" },
+      { payload: { to: "b" } },
+      { cron: "@daily" },
+      { timeZone: "Asia/Tokyo" }
+    ] as const
+    yield* Effect.forEach(changes, (change) => Schedules.update(Digest, { id: "s", ...change }), { concurrency: 4 })
+    expect(yield* Schedules.list).toEqual([Object.assign({ ...made, nextAt: new Date(15 * HOUR) }, ...changes)])
+    expect(yield* Schedules.update(Digest, { id: "s", options: { tags: ["t"] } }))
+      .toMatchObject({ payload: { to: "b" }, options: { tags: ["t"], ttl: undefined } })
+    expect(yield* Effect.flip(Schedules.update(Report, { id: "s" }))).toMatchObject({ option: "task" })
+    yield* Schedules.remove("s")
+    expect(yield* Effect.flip(Schedules.update(Digest, { id: "s", cron: hourly }))).toMatchObject({ _tag: "NotFound" })
+  })
+
   test("giving the same one again at every start loses no tick and doubles none", function*() {
     const upsert = Schedules.upsert(Report, { id: "s", cron: hourly })
     yield* upsert

@@ -1,5 +1,5 @@
 import { describe, expect } from "@effect/vitest"
-import { Effect } from "effect"
+import { Effect, Schema } from "effect"
 import { Runs, Schedules, Task } from "perdure"
 import { onEachStorage, startServer, startWorker, test } from "./server.ts"
 
@@ -50,6 +50,19 @@ onEachStorage("queues and schedules over HTTP", (test) => {
     expect((yield* call("PATCH /api/schedules/s", { body: { overlap: "skip" } })).json.overlap).toBe("skip")
     expect(yield* Schedules.retrieve("s")).toMatchObject({ ...kept, overlap: "skip" })
     expect((yield* call("PATCH /api/schedules/other", { body: {} })).status).toBe(404)
+  })
+
+  test("changes to one schedule that arrive together are all kept, and null clears its payload", function*() {
+    const Strict = Task.make({ id: "strict", payload: Schema.NullOr(Schema.Number), run: () => Effect.void })
+    const { call } = yield* startServer({ tasks: [Job, Strict] })
+    for (const [id, taskId] of [["s", name], ["t", "strict"]]) {
+      yield* call(`PUT /api/schedules/${id}`, { body: { taskId, cron: "@yearly", payload: 1 } })
+    }
+    const changes = [{ overlap: "skip" }, { catchUp: "all" }, { cron: "@monthly" }, { payload: null }]
+    yield* Effect.forEach(changes, (body) => call("PATCH /api/schedules/s", { body }), { concurrency: 4 })
+    yield* call("PATCH /api/schedules/t", { body: { payload: null } })
+    expect(yield* Schedules.list)
+      .toMatchObject([{ overlap: "skip", catchUp: "all", cron: "@monthly", payload: undefined }, { payload: null }])
   })
 
   test("reports health, executors and an overview", function*() {

@@ -1,37 +1,69 @@
 import * as Effect from "effect/Effect"
-import type { Schedule, ScheduledRunOptions } from "../../Schedules.ts"
+import * as Struct from "effect/Struct"
+import type { Schedule, ScheduledRunOptions, UpdateOptions } from "../../Schedules.ts"
 import type { Operation } from "../../Storage.ts"
 import type { TriggerError, TriggerOptions } from "../../Task.ts"
+import { inlineRef } from "../state/outcome.ts"
 import type { RecordOf, ScheduleDeclaration } from "../state/records.ts"
 import type { RunSettings } from "../state/run.ts"
-import { invalidOption } from "../util/refusal.ts"
+import { pendingTick, type ScheduleChanges } from "../transitions/schedules.ts"
+import { checked, invalidOption } from "../util/refusal.ts"
 import { unescape } from "../util/text.ts"
 import { fromStored } from "../values/retry.ts"
-import type { Definition, Timing } from "./definition.ts"
+import { type Definition, type Timing, timingOf } from "./definition.ts"
 import type { Engine } from "./engine.ts"
 import { applyOptions, lookUp, payloadText, settingsOf } from "./prepare.ts"
 import { dateOf, shown } from "./view.ts"
 
 /** A schedule outlives deploys, so its runs take their task's queue, machine and version as these are at each tick. */
-export const scheduleOf = (
+const runOf = (
   engine: Engine,
-  name: string,
-  given: Definition,
-  timing: Timing,
-  payload: unknown,
+  task: string,
+  text: string,
   options: ScheduledRunOptions
-): Effect.Effect<ScheduleDeclaration, TriggerError> =>
+): Effect.Effect<RunSettings, TriggerError> =>
   Effect.gen(function*() {
     for (const option of ["delay", "idempotencyKey", "debounce", "metadata"] as const) {
       const value = (options as TriggerOptions)[option]
       if (value !== undefined) return yield* invalidOption(option, "left out of a schedule's options", value)
     }
-    const definition = given.declaration ? given : yield* lookUp(engine, given)
-    const text = yield* payloadText(engine, definition, payload)
-    const base = { id: "", createdAt: engine.now(), settings: settingsOf({ id: given.id, codecs: {} }, text) }
-    const { settings } = yield* applyOptions(engine, base, options, undefined)
-    const { cron, timeZone, catchUp, overlap } = timing
-    return { name, cron, timeZone, catchUp, overlap, run: settings }
+    const base = { id: "", createdAt: engine.now(), settings: settingsOf({ id: task, codecs: {} }, text) }
+    return (yield* applyOptions(engine, base, options, undefined)).settings
+  })
+
+const textOf = (engine: Engine, task: Definition, payload: unknown): Effect.Effect<string, TriggerError> =>
+  Effect.flatMap(
+    task.declaration ? Effect.succeed(task) : lookUp(engine, task),
+    (definition) => payloadText(engine, definition, payload)
+  )
+
+export const scheduleOf = (
+  engine: Engine,
+  name: string,
+  task: Definition,
+  { cron, timeZone, catchUp, overlap }: Timing,
+  payload: unknown,
+  options: ScheduledRunOptions
+): Effect.Effect<ScheduleDeclaration, TriggerError> =>
+  Effect.gen(function*() {
+    const run = yield* runOf(engine, task.id, yield* textOf(engine, task, payload), options)
+    return { name, cron, timeZone, catchUp, overlap, run }
+  })
+
+/** Each setting is good or bad whatever the others are, so none of the stored ones is needed to check it. */
+export const changesOf = (
+  engine: Engine,
+  task: Definition,
+  given: UpdateOptions<unknown>
+): Effect.Effect<ScheduleChanges, TriggerError> =>
+  Effect.gen(function*() {
+    const timing = yield* checked(() => timingOf({ ...given, cron: given.cron ?? "@daily" }))
+    return {
+      task: task.id,
+      timing: Struct.pick(timing, ...Struct.keys(timing).filter((name) => given[name] !== undefined)),
+      payload: "payload" in given ? inlineRef(yield* textOf(engine, task, given.payload)) : undefined,
+      options: given.options && (yield* runOf(engine, task.id, "", given.options))
+    }
   })
 
 const optionsOf = (run: RunSettings): ScheduledRunOptions => ({
@@ -60,7 +92,7 @@ export const viewOfSchedule = (engine: Engine, schedule: RecordOf<"schedule">): 
       options: optionsOf(schedule.run),
       isPaused: schedule.paused === true,
       isDeclared: schedule.declared === true,
-      nextAt: dateOf(schedule.dueAt),
+      nextAt: dateOf(pendingTick(schedule)),
       lastAt: dateOf(schedule.lastAt),
       lastRunId: schedule.lastRunId
     })

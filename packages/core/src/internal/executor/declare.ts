@@ -4,25 +4,24 @@ import type * as Task from "../../Task.ts"
 import type { Definition } from "../client/definition.ts"
 import type { Engine } from "../client/engine.ts"
 import { scheduleOf } from "../client/schedules.ts"
+import type { ScheduleDeclaration } from "../state/records.ts"
 import { declareQueue, declareTask } from "../transitions/queues.ts"
 import { putSchedule, undeclareSchedule } from "../transitions/schedules.ts"
-import type { Transition } from "../transitions/transition.ts"
 import { checked } from "../util/refusal.ts"
+import type { Lease } from "./lease.ts"
 import type { Roster } from "./roster.ts"
 import { type Repertoire, repertoireOf } from "./settings.ts"
 
-const declarationsOf = (
+const scheduleIn = (
   engine: Engine,
   task: Definition
-): Effect.Effect<Array<Transition<unknown>>, Task.TriggerError> =>
-  Effect.gen(function*() {
-    const { schedule } = task.implementation!
-    const declaration = schedule && (yield* scheduleOf(engine, task.id, task, schedule, schedule.payload, {}))
-    return [
-      declareTask(task.declaration!),
-      declaration ? putSchedule({ ...declaration, declared: true }) : undeclareSchedule(task.id)
-    ]
-  })
+): Effect.Effect<ScheduleDeclaration | undefined, Task.TriggerError> => {
+  const { schedule } = task.implementation!
+  return !schedule ? Effect.succeed(undefined) : Effect.map(
+    scheduleOf(engine, task.id, task, schedule, schedule.payload, {}),
+    (declaration) => ({ ...declaration, declared: true, declaredBy: engine.id })
+  )
+}
 
 /** Gives an executor its tasks. What their code says of queues and schedules is stored, and the last to say it wins. */
 export class Declarer {
@@ -33,6 +32,7 @@ export class Declarer {
   constructor(
     private readonly engine: Engine,
     private readonly roster: Roster,
+    private readonly lease: Lease,
     private readonly options: Executor.Options
   ) {}
 
@@ -43,17 +43,26 @@ export class Declarer {
       const given = Array.isArray(added) ? [...this.given, ...added] : added
       const all = yield* checked<Repertoire, Executor.StartError>(() => repertoireOf({ ...options, tasks: given }))
       const current = [...new Map(all.tasks.map((task) => [task.id, task])).values()]
-      const ofTasks = yield* Effect.forEach(
-        current.filter((task) => !declared.tasks.includes(task)),
-        (task) => declarationsOf(engine, task)
-      )
+      const fresh = current.filter((task) => !declared.tasks.includes(task))
+      const schedules = yield* Effect.forEach(fresh, (task) => scheduleIn(engine, task))
       const queues = all.queues.filter((queue) => !declared.queues.includes(queue))
-      yield* engine.commitAll([...queues.map((queue) => declareQueue(queue)), ...ofTasks.flat()])
+      yield* engine.commitAll([
+        ...queues.map((queue) => declareQueue(queue)),
+        ...fresh.map((task) => declareTask(task.declaration!))
+      ])
 
       for (const { name } of queues) engine.knownQueues.add(name)
       for (const task of all.tasks) for (const registry of [engine.tasks, roster.tasks]) registry.add(task)
       const tasks = all.tasks.map(({ id, declaration }) => ({ id, version: declaration!.version }))
-      engine.abilities = { tasks, machines: options.machines }
+      const scheduled = current.filter((task) => task.implementation!.schedule).map(({ id }) => id)
+      engine.abilities = { tasks, machines: options.machines, schedules: scheduled }
+      // The lease comes first, so that an executor which starts meanwhile sees that these schedules are declared.
+      yield* this.lease.renew
+      // A lease that has run out counts until it is recovered, since an outage ends those of the living too.
+      const executors = schedules.includes(undefined) ? yield* engine.records("executor") : []
+      yield* engine.commitAll<unknown>(
+        schedules.map((schedule, at) => schedule ? putSchedule(schedule) : undeclareSchedule(fresh[at]!.id, executors))
+      )
       this.given = given
       this.declared = all
     }))

@@ -4,7 +4,7 @@ import type * as Scope from "effect/Scope"
 import type * as Executor from "../../Executor.ts"
 import type { Hint, Operation, Storage } from "../../Storage.ts"
 import { type Engine, makeEngine } from "../client/engine.ts"
-import { prune } from "../client/retention.ts"
+import { pruneWhatCanBe } from "../client/retention.ts"
 import { readRuns } from "../client/watcher.ts"
 import type { Commit } from "../commit/group.ts"
 import type { Entry } from "../state/entry.ts"
@@ -51,7 +51,7 @@ const refreshRound = (engine: Engine, roster: Roster, stale: Bell): Operation<vo
 /** Prunes ten times in each retention period, but no more than once a minute and no less than once a day. */
 const retentionRound = (engine: Engine, age: number): Operation<void> =>
   Effect.gen(function*() {
-    yield* prune(engine, age)
+    yield* pruneWhatCanBe(engine, age)
     yield* sleepUntil(engine.clock, engine.now() + Math.min(Math.max(age / 10, 60_000), 86_400_000))
   })
 
@@ -75,10 +75,9 @@ export const makeExecutor = (
     roster.hasLease = lease.isValid
     roster.onFreed = engine.committer.poke
 
-    const declarer = new Declarer(engine, roster, options)
+    const declarer = new Declarer(engine, roster, lease, options)
     yield* declarer.add(options.tasks)
     if (settings.globalLimit) yield* engine.commit(setGlobalLimit(settings.globalLimit))
-    yield* lease.renew
 
     const reactions: Record<Hint, (all: ReadonlyArray<Hint>) => void> = {
       work: (all) => all.includes("tick") ? intake.poll() : intake.lookForWork(),
@@ -111,6 +110,6 @@ export const makeExecutor = (
     return {
       engine,
       roster,
-      add: (tasks) => Effect.map(Effect.zipRight(declarer.add(tasks), lease.renew), intake.lookForWork)
+      add: (tasks) => Effect.map(declarer.add(tasks), intake.lookForWork)
     }
   })

@@ -51,6 +51,8 @@ export interface Abilities {
   readonly tasks: ReadonlyArray<{ readonly id: string; readonly version?: string | undefined }>
   /** The machine labels that it serves. With none named, it serves all. */
   readonly machines?: ReadonlyArray<string> | undefined
+  /** The ids of the tasks whose schedules it declares. An executor of the first release does not say. */
+  readonly schedules?: ReadonlyArray<string> | undefined
 }
 
 export const canServe = ({ tasks, machines }: Abilities, route: Route): boolean =>

@@ -38,6 +38,8 @@ export interface ScheduleDeclaration {
   readonly run: RunSettings
   /** Whether it comes from a task's `schedule` option. */
   readonly declared?: true | undefined
+  /** The executor that last declared it. */
+  readonly declaredBy?: string | undefined
 }
 
 /** The fields of each kind of record. Those with a `dueAt` and no rule of their own are deleted when it comes. */
@@ -59,6 +61,8 @@ export interface RecordFields {
     readonly paused?: true | undefined
     readonly lastAt?: number | undefined
     readonly lastRunId?: string | undefined
+    /** The first tick that is held back, because no executor has its task. `dueAt` is then when to look again. */
+    readonly heldTick?: number | undefined
   }
   /** `dueAt` is the end of the lease. */
   readonly executor: Abilities & {

@@ -8,7 +8,7 @@ import { notFound } from "../util/refusal.ts"
 import { finish } from "./end.ts"
 import { recover } from "./lease.ts"
 import { becomeDue, scheduleFor } from "./queueing.ts"
-import { tick } from "./schedules.ts"
+import { type Fleet, tick } from "./schedules.ts"
 import { timeOutToken } from "./tokens.ts"
 import { Transition } from "./transition.ts"
 import { expireDebounce } from "./trigger.ts"
@@ -28,23 +28,36 @@ const runIsDue = (id: string): Transition<void> =>
     workspace.hints.add("work")
   })
 
-const recordIsDue = (key: RecordKey): Transition<void> => {
+const recordIsDue = (key: RecordKey, fleet: Fleet): Transition<number | void> => {
   if (key.kind === "executor") return recover(key.id)
-  if (key.kind === "schedule") return tick(key as KeyOf<"schedule">)
+  if (key.kind === "schedule") return tick(key as KeyOf<"schedule">, fleet)
   if (key.kind === "debounce") return expireDebounce(key as KeyOf<"debounce">)
   return new Transition({ records: [key] }, (workspace) => {
     if ((workspace.records.get(nameOf(key))?.dueAt ?? Infinity) <= workspace.now) workspace.deleteRecord(key)
   })
 }
 
-/**
- * Each is a command of its own, so that one that fails does not hold up the others. Timers are left for the next
- * sweep while tokens are due: a token's timeout ends the timers before it, and so they all keep their order.
- */
-export const whenDue = (due: Due): Array<Transition<void>> => [
-  ...due.runs.map(runIsDue),
-  ...due.tokens.length > 0 ? due.tokens.map(timeOutToken) : due.waitpoints.map((timer) => resolve(timer as Waitpoint)),
-  ...due.records.map(recordIsDue)
+/** Something whose time has come. */
+export interface DueItem {
+  /** `run`, `token`, `timer`, or the kind of a record. */
+  readonly kind: string
+  /** Tells it from every other, in words that a message can use. */
+  readonly name: string
+  /** If it gives a time, the item is still due, and is to be left until then. */
+  readonly transition: Transition<number | void>
+}
+
+const item = (kind: string, id: string, transition: DueItem["transition"]): DueItem => ({
+  kind,
+  name: `${kind} ${JSON.stringify(id)}`,
+  transition
+})
+
+export const itemsOf = (due: Due, fleet: Fleet): Array<DueItem> => [
+  ...due.runs.map((id) => item("run", id, runIsDue(id))),
+  ...due.tokens.map((id) => item("token", id, timeOutToken(id))),
+  ...due.waitpoints.map((timer) => item("timer", timer.id, resolve(timer as Waitpoint))),
+  ...due.records.map((key) => item(key.kind, key.id, recordIsDue(key, fleet)))
 ]
 
 export const reschedule = (id: string, at: number): Transition<void | NotFound | InvalidRunStatus> =>

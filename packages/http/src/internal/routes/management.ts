@@ -36,12 +36,12 @@ export const schedules = HttpApiBuilder.group(Api, "schedules", (handlers) =>
     .handleRaw("update", ({ path }) =>
       Effect.gen(function*() {
         const changes = yield* bodyOf(Requests.ScheduleChanges)
-        const old = yield* Schedules.retrieve(path.id)
-        return yield* Schedules.upsert(yield* taskNamed(old.taskId), {
-          ...old,
-          ...changes,
-          cron: changes.cron ?? old.cron
-        })
+        const task = yield* taskNamed((yield* Schedules.retrieve(path.id)).taskId)
+        const asGiven = Schedules.update(task, { ...changes, id: path.id })
+        if (changes.payload !== null) return yield* asGiven
+        // Null takes the payload away, unless the task cannot do without one.
+        const cleared = Schedules.update(task, { ...changes, id: path.id, payload: undefined })
+        return yield* Effect.catchTag(cleared, "InvalidPayload", () => asGiven)
       }))
     .handle("pause", ({ path }) => Schedules.pause(path.id))
     .handle("resume", ({ path }) => Schedules.resume(path.id))
