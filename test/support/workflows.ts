@@ -19,11 +19,14 @@ export const coldAndWarm = (subject: string, suite: (test: Test, mode: Options) 
   onEveryStorage(`${subject}, warm`, (test) => suite(test, { replayAtEveryWait: false, warmFor: { years: 10 } }))
 }
 
+/** The time as it is, which `Clock.currentTimeMillis` is not on a replay. */
+export const presentTime = Clock.clockWith((clock) => Effect.sync(() => clock.unsafeCurrentTimeMillis()))
+
 /** Keeps a list of what really happened, and when. */
 export const witness = () => {
   const seen: Array<string> = []
   const times: Array<number> = []
-  const note = (what: string) => Effect.map(Clock.currentTimeMillis, (now) => void (seen.push(what), times.push(now)))
+  const note = (what: string) => Effect.map(presentTime, (now) => void (seen.push(what), times.push(now)))
   /** A step that gives its own name. */
   const step = (name: string) => Step.run(name, Effect.as(note(name), name))
   return { seen, times, note, step }

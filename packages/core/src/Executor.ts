@@ -56,6 +56,11 @@ export interface Options<T extends Task.AnyImplemented = Task.AnyImplemented, R 
   readonly warmFor?: DurationInput | undefined
   /** How many parked runs stay in memory. Default: 1,000. */
   readonly maxWarmRuns?: number | undefined
+  /**
+   * What a run does when its journal cannot tell whose a record is. With `"warn"` it goes on with a guess and logs a
+   * warning, and with `"strict"` it diverges. Default: `"warn"`.
+   */
+  readonly replay?: "warn" | "strict" | undefined
   /** Parks at every wait, however short, and replays after each. It is for tests. Default: false. */
   readonly replayAtEveryWait?: boolean | undefined
   /** How many log lines and spans are kept with each run. Default: 1,000. */

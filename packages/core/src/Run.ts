@@ -94,6 +94,10 @@ export interface Run<out I = unknown, out A = unknown, out E = unknown> extends 
   readonly isCanceled: boolean
   /** CANCELED, with its finalizers, hooks or undos still to finish. */
   readonly isCleaningUp: boolean
+  /** Why a replay has stopped the run, which is then PENDING_VERSION. `canSettle` says whether `Runs.settle` applies. */
+  readonly divergence: { readonly message: string; readonly canSettle: boolean } | undefined
+  /** What its replays have warned of, such as a record that they could only guess was an operation's own. */
+  readonly doubts: ReadonlyArray<{ readonly message: string }>
 }
 
 /** One durable operation of a run. Each try of a step is one. */

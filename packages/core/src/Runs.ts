@@ -19,6 +19,8 @@ import { viewsOf } from "./internal/client/view.ts"
 import { resultOf } from "./internal/replay/triggers.ts"
 import * as cancellation from "./internal/transitions/cancel.ts"
 import * as due from "./internal/transitions/due.ts"
+import * as settlement from "./internal/transitions/settle.ts"
+import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { checked } from "./internal/util/refusal.ts"
 import type { JournalItem, LogLine, Run, RunHandle, Status } from "./Run.ts"
@@ -51,6 +53,21 @@ export const result = <A = unknown, E = unknown>(
  */
 export const cancel = (run: RunHandle | string): Effect.Effect<void, NotFound | StorageError, Client> =>
   withEngine((engine) => Effect.flatMap(checkedId("run", run), (id) => engine.commit(cancellation.cancel(id))))
+
+/**
+ * Lets a run that has diverged go on. With `"new"`, the operation that its message names runs as new. With `"own"`, it
+ * gets the record. The answer is kept in the journal, so later replays do not ask again.
+ */
+export const settle = (
+  run: RunHandle | string,
+  as: "new" | "own"
+): Effect.Effect<void, NotFound | InvalidRunStatus | InvalidOption | StorageError, Client> =>
+  withEngine((engine) =>
+    Effect.gen(function*() {
+      yield* checked(() => check.oneOf("the settlement", as, ["new", "own"]))
+      yield* engine.commit(settlement.settle(yield* checkedId("run", run), as))
+    })
+  )
 
 /** Makes a DELAYED run due after a duration from now, or at a date. */
 export const reschedule = (

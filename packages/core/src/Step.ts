@@ -7,8 +7,10 @@ import * as Effect from "effect/Effect"
 import type { StepTimedOut } from "./Errors.ts"
 import { optionalCodec } from "./internal/client/definition.ts"
 import { durably, inRun, misuse } from "./internal/replay/branch.ts"
-import { recordAfter, runStep, type StepSpec } from "./internal/replay/step.ts"
+import { inScope, isPatched } from "./internal/replay/scope.ts"
+import { runStep } from "./internal/replay/step.ts"
 import { recordWithin } from "./internal/replay/transactionalStep.ts"
+import { recordAfter, type StepSpec } from "./internal/replay/tries.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { invalidOption } from "./internal/util/refusal.ts"
@@ -57,7 +59,7 @@ type AnyOptions = Options<unknown, AnySchema, AnySchema, DurationInput | undefin
 
 const runner = (api: string, record: StepSpec["record"]): Runner =>
   ((name: string, effect: StepSpec["effect"], options: AnyOptions = {}) =>
-    durably(api, (branch) => {
+    durably(api, (branch, fiber) => {
       if (!Effect.isEffect(effect)) {
         throw invalidOption("a step", "an Effect (wrap a promise in Effect.promise)", effect)
       }
@@ -70,14 +72,14 @@ const runner = (api: string, record: StepSpec["record"]): Runner =>
         undo: options.undo as StepSpec["undo"],
         undoRetry: check.optional(options.undoRetry ?? options.retry, planOf),
         record
-      })
+      }, fiber)
     })) as Runner
 
 /**
  * Runs an effect and records its success, failure or defect. A recorded step never runs again. One that was cut off
  * before its record does, so pass `Step.key` to outside services.
  *
- * A name can be used again, as in a loop, but not by two steps that are in flight at once.
+ * A name can be used again, as in a loop, but not by two steps that start side by side.
  */
 export const run: Runner = runner("Step.run", recordAfter)
 
@@ -86,6 +88,37 @@ export const run: Runner = runner("Step.run", recordAfter)
  * rolled back and the failure is recorded. The storage must be on the application's `SqlClient`.
  */
 export const transaction: Runner = runner("Step.transaction", recordWithin)
+
+/** Options of a scope. */
+export interface ScopeOptions {
+  /**
+   * If a failure leaves the scope and ends the attempt, the retry or `Runs.continue` does the whole scope again, with
+   * new tokens and step keys. Default: false.
+   */
+  readonly redo?: boolean | undefined
+}
+
+/**
+ * Names everything inside: steps, tokens, timers, timeouts and triggers. Nothing in a scope is given a record of
+ * another, so a helper can run side by side, or in a loop, under one scope for each item. Scopes nest, and may hold waits.
+ */
+export const scope = <A, E, R>(
+  name: string,
+  effect: Effect.Effect<A, E, R>,
+  options: ScopeOptions = {}
+): Effect.Effect<A, E, R> =>
+  inScope(() => {
+    if (!Effect.isEffect(effect)) throw invalidOption("a scope", "an Effect", effect)
+    const redo = check.oneOf("redo", String(options.redo ?? false), ["true", "false"]) === "true"
+    return { name: check.key("a scope's name", name), redo }
+  }, effect)
+
+/**
+ * `true`, except in a run that had passed this point before the patch existed. A run's first answer for a name stands,
+ * on every replay.
+ */
+export const patched = (name: string): Effect.Effect<boolean> =>
+  durably("Step.patched", (branch) => isPatched(branch, check.key("a patch's name", name)))
 
 /** Inside a step: a key that is unique to it, and the same on every try, replay and attempt. */
 export const key: Effect.Effect<string> = inRun(

@@ -1,6 +1,6 @@
 /** Random mixes of queues, trigger options and interference. `SEEDS=500` tries more, and `SEED=7` just one. */
 import { expect } from "@effect/vitest"
-import { Clock, Effect, FastCheck as fc, TestClock } from "effect"
+import { Effect, FastCheck as fc, TestClock } from "effect"
 import { Runs, Step, Storage, Task, TaskQueue, Wait } from "perdure"
 import { onEveryStorage, startExecutor } from "../../../test/support/engine.ts"
 import { Gauge, mostWithin, range, runsOf, SECOND } from "../../../test/support/flow.ts"
@@ -100,7 +100,7 @@ onEveryStorage("a random mix of options", (test, storage) => {
         Effect.gen(function*() {
           const { takes, wait, holdSlot, fails, children } = payload as Plan
           const start = `${runId} ${attempt}`
-          if (!starts.has(start)) starts.set(start, { queue, key, at: yield* Clock.currentTimeMillis })
+          if (!starts.has(start)) starts.set(start, { queue, key, at: yield* presentTime })
           const work = gauge.during([queue, `${queue}/${key}`], Effect.sleep(takes))
           yield* Step.run("before", work)
           if (wait) yield* Wait.for(wait, { holdSlot })

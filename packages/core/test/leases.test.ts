@@ -136,7 +136,7 @@ onEveryStorage("shutdown", (test) => {
     expect((yield* look(run)).isQueued).toBe(true)
     yield* startExecutor({ tasks: [Long] })
     expect(yield* look(run, "2 hours")).toMatchObject({ status: "COMPLETED", attempts: [{ number: 1 }] })
-    expect(seen).toEqual(["first", "long", "shutdown", "long", "last"])
+    expect(seen).toEqual(["first", "long", "shutdown", "signal", "long", "last"])
   })
 
   test("does not record a step that it interrupts as a failure, however often", function*() {

@@ -126,7 +126,7 @@ onEveryStorage("a step's result", (test) => {
     })
   }
 
-  test("that a new schema refuses fails the run, and the step does not run again", function*() {
+  test("that a new schema refuses stops the run until the old schema is back", function*() {
     const { seen, note } = witness()
     let success: Schema.Schema<any> = Schema.String
     const run = yield* launch(
@@ -134,7 +134,13 @@ onEveryStorage("a step's result", (test) => {
       { retry: { maxAttempts: 3 } }
     )
     success = Schema.Number
-    expect(yield* look(run, "1 day")).toMatchObject({ status: "FAILED", error: { _tag: "InvalidValue" } })
+    expect(yield* look(run, "1 day")).toMatchObject({
+      status: "PENDING_VERSION",
+      divergence: { message: expect.stringContaining('step "a"'), canSettle: false }
+    })
+    success = Schema.String
+    yield* run.restart
+    yield* outputOf(run)
     expect(seen).toEqual(["a"])
   })
 })

@@ -64,6 +64,13 @@ export interface Dialect {
   /** Takes locks by name, in order, until the transaction ends. Absent where one transaction writes at a time. */
   readonly exclude?: ((names: ReadonlyArray<string>) => Statement) | undefined
   /**
+   * The statements of a trigger that refuses new rows for which `condition`, about `NEW`, holds. It lets rows that exist
+   * be updated. Without it, nothing keeps an executor of an earlier format from coming back after its lease has ended.
+   */
+  readonly refuseInserts?:
+    | ((trigger: { name: string; table: string; condition: string; message: string }) => ReadonlyArray<string>)
+    | undefined
+  /**
    * The statements that make these changes, no two of which touch the same row. Each is run before the next is asked
    * for, so that the text of a large batch need never be in memory all at once.
    */

@@ -35,6 +35,12 @@ export const makeDialect = (schema: string): Dialect => {
   return {
     table,
     index: (name) => name,
+    refuseInserts: ({ name, table: on, condition, message }) => [
+      `CREATE OR REPLACE FUNCTION ${table(name)}() RETURNS trigger LANGUAGE plpgsql
+      AS 'BEGIN RAISE check_violation USING MESSAGE = ''${message}''; END'`,
+      `CREATE TRIGGER ${name} AFTER INSERT ON ${table(on)} FOR EACH ROW WHEN (${condition})
+      EXECUTE FUNCTION ${table(name)}()`
+    ],
     types: { text: 'text COLLATE "C"', integer: "bigint", document: "text" },
     tableOptions: (usage) => usage === "churning" ? churning : "",
     // POSIX sorts as C does, but the planner does not know that. So it can neither answer a listing by filtering the

@@ -70,5 +70,14 @@ export const migrations: ReadonlyArray<(dialect: Dialect) => ReadonlyArray<strin
       ),
       table("tags", "keysOnly", `tag ${text} NOT NULL, id ${text} NOT NULL, PRIMARY KEY (tag, id)`)
     ]
-  }
+  },
+
+  // Format 2 changes what journals hold. An executor of format 1 may keep its lease, but once that ends it gets no other.
+  (dialect: Dialect): ReadonlyArray<string> =>
+    dialect.refuseInserts?.({
+      name: "refuse_format_1",
+      table: "records",
+      condition: `NEW.kind = 'executor' AND NEW.doc NOT LIKE '%"format":%'`,
+      message: "This storage has been upgraded, and this executor would misread it. Upgrade Perdure."
+    }) ?? []
 ]

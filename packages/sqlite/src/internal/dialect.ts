@@ -24,6 +24,10 @@ export const makeDialect = (prefix: string): Dialect => {
   return {
     table: named,
     index: named,
+    refuseInserts: ({ name, table, condition, message }) => [
+      `CREATE TRIGGER ${named(name)} AFTER INSERT ON ${named(table)} WHEN ${condition}
+      BEGIN SELECT RAISE(ABORT, '${message}'); END`
+    ],
     types: { text: "TEXT", integer: "INTEGER", document: "TEXT" },
     tableOptions: (usage) => usage === "keysOnly" ? "STRICT, WITHOUT ROWID" : "STRICT",
     listedId: "",

@@ -38,6 +38,8 @@ export interface Definition {
   readonly id: string
   readonly codecs: Codecs
   readonly parse?: Parser | undefined
+  /** Only an Effect schema can do this. */
+  readonly encodePayload?: Parser | undefined
   readonly declaration?: TaskDeclaration | undefined
   readonly queue?: QueueDeclaration | undefined
   readonly implementation?: Implementation | undefined
@@ -95,6 +97,7 @@ export const declare = (options: Task.Declaration<Task.AnyValidator, Task.AnySch
     id,
     queue,
     parse: check.optional(options.payload, parserOf),
+    encodePayload: isEffectSchema(options.payload) ? codecOf(options.payload).encode : undefined,
     codecs: { success: optionalCodec("success", options.success), error: optionalCodec("error", options.error) },
     declaration: {
       task: id,

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { InvalidRunStatus, type NotFound } from "../../Errors.ts"
 import type { ContinueOptions, ReplayOptions } from "../../Runs.ts"
 import type { TriggerError } from "../../Task.ts"
-import type { Entry, NewEntry } from "../state/entry.ts"
+import { type Entry, isOpening, type NewEntry } from "../state/entry.ts"
 import { type OperationRecord, operationsOf } from "../state/operation.ts"
 import { recordKey } from "../state/records.ts"
 import type { RunState } from "../state/run.ts"
@@ -54,10 +54,11 @@ export const replay = (
 
 /** Where a continued run parts from the journal: at the named step, or the first whose effect has been undone. */
 const cutOf = (entries: ReadonlyArray<Entry>, from: string | undefined): Effect.Effect<number, NotFound> => {
+  const redone = new Set(entries.flatMap((entry) => entry.type === "redo" ? entry.key : []))
   const steps = entries.filter((entry) => entry.type === "step")
   const named = steps.find(({ name, undoes }) => name === from && undoes === undefined)
   if (from !== undefined && !named) return Effect.fail(notFound("step", from))
-  const undone = new Set(steps.map(({ undoes }) => undoes))
+  const undone = new Set(steps.map(({ undoes }) => undoes).filter((key) => !redone.has(key!)))
   return Effect.succeed(Math.min(named?.seq ?? Infinity, steps.find(({ key }) => undone.has(key))?.seq ?? Infinity))
 }
 
@@ -79,27 +80,55 @@ const standing = (
   )
 }
 
+/**
+ * What a replay needs besides the records: the positions and keys of the operations that are to be done again, and
+ * what the run has read or been told.
+ */
+const notesIn = (entries: ReadonlyArray<Entry>, kept: ReadonlyArray<OperationRecord>, cut: number): Array<Entry> => {
+  const openings = new Set(kept.map(({ opening }) => opening))
+  const known = new Set<string>()
+  const forgotten = new Map(entries.flatMap((entry) => entry.type === "forget" ? [[entry.key, entry.seq]] : []))
+  return entries.flatMap((entry): Array<Entry> | Entry => {
+    if (entry.type === "detour" || entry.type === "redo" || entry.type === "refuse") {
+      return known.has(entry.key) ? entry : []
+    }
+    if (entry.type === "payload") return entry
+    if (entry.seq >= cut) return []
+    if (isOpening(entry) || entry.type === "place") known.add(entry.key)
+    if (entry.type === "reads") return entry.seq > (forgotten.get(entry.key) ?? 0) ? entry : []
+    if (entry.type === "place" || entry.type === "patch" || entry.type === "cut") return entry
+    if (!isOpening(entry) || openings.has(entry) || entry.seen === undefined) return []
+    const { kind, print } = entry.type === "step" ? { kind: "step", print: "" } as const : entry
+    const { key, name, scope, follows, fork, seen, runId, seq, at } = entry
+    return { type: "place", key, kind, name, print, scope, follows, fork, seen, runId, seq, at }
+  })
+}
+
 /** The entries of those operations, numbered anew, with their own copies of large values. */
-const copyEntries = (engine: Engine, kept: ReadonlyArray<OperationRecord>): Effect.Effect<Array<NewEntry>, ReadError> =>
+const copyEntries = (
+  engine: Engine,
+  journal: ReadonlyArray<Entry>,
+  kept: ReadonlyArray<OperationRecord>,
+  cut: number
+): Effect.Effect<Array<NewEntry>, ReadError> =>
   Effect.gen(function*() {
-    // A wait that never ended is kept as abandoned, so that the new run opens it again for the same child or time.
-    const entries = kept.flatMap(({ opening, results, ending }): Array<Entry> => [opening!, ...ending ? results : []])
-      .sort((a, b) => a.seq - b.seq)
+    const records = kept.flatMap(({ opening, results, ending }): Array<Entry> => [opening!, ...ending ? results : []])
+    const entries = [...records, ...notesIn(journal, kept, cut)].sort((a, b) => a.seq - b.seq)
+    const numbers = new Map(entries.map(({ seq }, index) => [seq, index + 1]))
+    const renumbered = (order: number): number =>
+      (numbers.get(Math.floor(order)) ?? entries.findLastIndex(({ seq }) => seq <= order) + 1) + order % 1
     const copies: Array<NewEntry> = []
-    for (const entry of entries) {
-      if (entry.type === "slept") {
-        copies.push({ ...entry, after: entries.findLastIndex(({ seq }) => seq <= entry.after) + 1 })
-      } else if (!("outcome" in entry) || !entry.outcome) copies.push(entry)
+    for (let entry of entries) {
+      if (entry.type === "slept") entry = { ...entry, after: renumbered(entry.after) }
+      if ("seen" in entry && entry.seen !== undefined) entry = { ...entry, seen: renumbered(entry.seen) }
+      if (!("outcome" in entry) || !entry.outcome) copies.push(entry)
       else {
         const value = yield* engine.values.copy(entry.outcome.value, () => `a result in run ${entry.runId}`)
         copies.push({ ...entry, outcome: { ...entry.outcome, value } })
       }
     }
-    for (const { key, ending, isDetour } of kept) {
-      if (!ending) copies.push({ type: "abandon", key })
-      if (isDetour) copies.push({ type: "detour", key })
-    }
-    return copies
+    // A wait that never ended is kept as abandoned, so that the new run opens it again for the same child or time.
+    return [...copies, ...kept.flatMap(({ key, ending }): Array<NewEntry> => ending ? [] : [{ type: "abandon", key }])]
   })
 
 export const continueRun = (
@@ -126,6 +155,6 @@ export const continueRun = (
       // Steps that are done again on purpose need new keys, or an outside service would take them for repeats.
       settings: { ...next.settings, keyScope: cut === Infinity ? run.keyScope ?? id : undefined },
       metadata: next.metadata ?? metadata,
-      entries: yield* copyEntries(engine, kept)
+      entries: yield* copyEntries(engine, entries, kept, cut)
     })
   })

@@ -113,7 +113,11 @@ const viewOf = Effect.fnUntraced(function*(
     delayedUntil: run.status === "DELAYED" ? dateOf(run.dueAt) : undefined,
     expiresAt: run.status === "QUEUED" ? dateOf(run.dueAt) : undefined,
     ...flagsOf(status),
-    isCleaningUp: run.cleanup === true
+    isCleaningUp: run.cleanup === true,
+    divergence: status === "PENDING_VERSION" && run.divergence
+      ? { message: run.divergence.message, canSettle: run.divergence.settlements !== undefined }
+      : undefined,
+    doubts: run.doubts?.map(({ message }) => ({ message })) ?? []
   }
 })
 

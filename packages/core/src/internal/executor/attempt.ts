@@ -9,8 +9,8 @@ import * as Fiber from "effect/Fiber"
 import type { InvalidPayload, InvalidValue } from "../../Errors.ts"
 import type { Middleware } from "../../Middleware.ts"
 import type { Definition, Implementation } from "../client/definition.ts"
-import { parsePayload } from "../client/prepare.ts"
 import { Execution } from "../replay/execution.ts"
+import { misfit } from "../replay/matching/doubts.ts"
 import type { Session } from "../replay/session.ts"
 import { engineFailure } from "../state/outcome.ts"
 import type { RunState } from "../state/run.ts"
@@ -19,6 +19,7 @@ import * as Eager from "../util/eager.ts"
 import { afterStop, beBody, type Body, type BodyLimits, decided, needsBody, type Stop } from "./body.ts"
 import { HookRunner } from "./hooks.ts"
 import { throughMiddleware, tracing } from "./middleware.ts"
+import { payloadOf } from "./payload.ts"
 import type { Runtimes } from "./runtime.ts"
 import type { Settings } from "./settings.ts"
 import { Verdict } from "./verdict.ts"
@@ -86,17 +87,19 @@ export class Attempt {
         (error) => void (execution.context.previousError = error)
       )
     })
-    const { payload, id } = session.run
-    const stored = Eager.flatMap(
-      recalled,
-      () => execution.reliably(execution.engine.values.read(payload, () => `the payload of run ${id}`))
-    )
-    const parsed = Eager.flatMap(stored, (payload) => parsePayload(this.definition, payload))
+    const parsed = Eager.flatMap(recalled, () => payloadOf(execution, this.definition))
     return Eager.catchAll(Eager.map(parsed, (payload) => hooks.begin(payload)), Effect.succeed)
   }
 
-  /** The payload will be as bad next time, so there is no retry. There is no payload to give the hooks either. */
+  /**
+   * The payload will be as bad next time, so there is no retry. There is no payload to give the hooks either. A run that
+   * has recorded something once took this payload, and waits for code that does.
+   */
   private refuse(error: InvalidPayload | InvalidValue): Conclusion {
+    const { journal, run, host } = this.session
+    if (journal.hasUnreached() && !run.cleanup && !run.ending) {
+      return { type: "diverge", divergence: { message: misfit(error.message), foundBy: host.engine.id } }
+    }
     this.session.isCleanup = true
     return { type: "finish", ending: { status: "FAILED", outcome: engineFailure(error) } }
   }

@@ -1,11 +1,12 @@
 /** The body is the task's own function. It has a fiber to itself, so that it can be stopped while the attempt goes on. */
+import type * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
 import * as Scope from "effect/Scope"
 import { RunCanceled, RunTimedOut } from "../../Errors.ts"
-import { branchOf, misuse } from "../replay/branch.ts"
+import { type Branch, branchOf, misuse } from "../replay/branch.ts"
 import { RunningContext } from "../replay/context.ts"
 import type { Execution } from "../replay/execution.ts"
 import { sideBySide } from "../util/background.ts"
@@ -19,6 +20,7 @@ import { guarded, type HookRunner } from "./hooks.ts"
 export type Stop =
   | { readonly type: "exit"; readonly exit: AnyExit }
   | { readonly type: "canceled" | "replayed" }
+  | { readonly type: "stuck"; readonly cause: Cause.Cause<unknown> }
   | { readonly type: "timeout" | "maxDuration"; readonly error: RunTimedOut }
 
 export interface BodyLimits {
@@ -51,11 +53,25 @@ const replayOnly = ({ session, engine }: Execution, timeout: number, stop: () =>
   const { journal, turnstile } = session
   session.onCanceled = undefined
   session.onReplayStalled = () => {
-    const isBlocked = turnstile.hasStarts || turnstile.pending.size > 0
+    const isBlocked = turnstile.hasStarts || turnstile.pending.size + turnstile.blocked.size > 0
     if ((isBlocked || !journal.hasUnreached()) && !journal.hasUnreachedUndos) stop()
   }
   session.spawn(Effect.map(sleepUntil(engine.clock, engine.now() + timeout), stop))
   session.scheduler.nudge()
+}
+
+/**
+ * In Effect 3.22, a concurrent `Effect.all` that is interrupted before its first branch has started never ends, and so
+ * neither does the one around it whose failure interrupted it. The attempt then ends with that failure.
+ */
+const watchGroup = (execution: Execution, { group }: Branch, timeout: number, stop: (stop: Stop) => void): void => {
+  const { session, engine } = execution
+  const watchdog = session.spawn(Effect.gen(function*() {
+    do yield* sleepUntil(engine.clock, engine.now() + timeout)
+    while (session.busy > 0 || session.state !== "active" || session.turnstile.pending.size > 0)
+    stop({ type: "stuck", cause: group!.failure! })
+  }))
+  group!.leader.fiber!.addObserver(() => watchdog.unsafeInterruptAsFork(watchdog.id()))
 }
 
 /** Calls `onStop` once: when the body ends, or when it has to be stopped. */
@@ -73,6 +89,7 @@ const watch = (execution: Execution, body: Body, limits: BodyLimits, onStop: (st
     session.isReplaying ? replayOnly(execution, limits.cancelTimeout, () => stop(why)) : stop(why)
   const timer = decided(execution) ? undefined : watchTime(execution, limits, stopOnceReplayed)
   body.addObserver((exit) => stop({ type: "exit", exit }))
+  session.census.onGroupFailed = (branch) => watchGroup(execution, branch, limits.cancelTimeout, stop)
   if (decided(execution)) return replayOnly(execution, limits.cancelTimeout, () => stop({ type: "replayed" }))
   session.onCanceled = () => stopOnceReplayed({ type: "canceled" })
 }
@@ -89,7 +106,9 @@ export const beBody = (
   onStop: (stop: Stop, body: Body) => void
 ): Effect.Effect<unknown, unknown, unknown> =>
   Effect.withFiberRuntime((fiber) => {
-    branchOf(fiber)!.enclosure = undefined
+    const branch = execution.session.census.body = branchOf(fiber)!
+    branch.enclosure = undefined
+    branch.fiber = fiber
     execution.hasBody = true
     watch(execution, fiber, limits, (stop) => onStop(stop, fiber))
     // The fiber ends with the scope, so there is no context to put back afterwards, as Effect.scoped would.
@@ -142,6 +161,7 @@ const windDown = (
     session.isCleanup = isCanceled
     session.isReplaying = false
     session.parker.isForbidden = true
+    execution.blame.stopped()
     if (isCanceled || "error" in stop) {
       const reason = "error" in stop ? stop.error : new RunCanceled({ runId, message: `Run ${runId} was canceled.` })
       RunningContext.abort(context, "signal", reason)
@@ -149,7 +169,7 @@ const windDown = (
     if (body) yield* Fiber.interruptFork(body)
     const exited = body ? Effect.asVoid(Fiber.await(body)) : Effect.void
     const [hasExited] = yield* sideBySide<boolean | void, never, never>([
-      within(engine.clock, timeout, exited),
+      within(engine.clock, stop.type === "stuck" ? 0 : timeout, exited),
       isCanceled ? cancelHooks(execution, hooks, exited, timeout) : Effect.void
     ])
     if (!hasExited) yield* Effect.logWarning(`The run did not stop within ${timeout} ms of being interrupted.`)

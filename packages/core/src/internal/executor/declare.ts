@@ -55,7 +55,7 @@ export class Declarer {
       for (const task of all.tasks) for (const registry of [engine.tasks, roster.tasks]) registry.add(task)
       const tasks = all.tasks.map(({ id, declaration }) => ({ id, version: declaration!.version }))
       const scheduled = current.filter((task) => task.implementation!.schedule).map(({ id }) => id)
-      engine.abilities = { tasks, machines: options.machines, schedules: scheduled }
+      engine.abilities = { id: engine.id, tasks, machines: options.machines, schedules: scheduled }
       // The lease comes first, so that an executor which starts meanwhile sees that these schedules are declared.
       yield* this.lease.renew
       // A lease that has run out counts until it is recovered, since an outage ends those of the living too.

@@ -15,6 +15,7 @@ import { checked } from "../util/refusal.ts"
 import { sleepUntil } from "../util/time.ts"
 import { DeadlockDetector } from "./deadlock.ts"
 import { Declarer } from "./declare.ts"
+import { Handover } from "./handover.ts"
 import { Intake } from "./intake.ts"
 import { Lease } from "./lease.ts"
 import { Roster } from "./roster.ts"
@@ -71,6 +72,10 @@ export const makeExecutor = (
     const intake = new Intake(engine, settings, roster, lease, deadlocks.suspect)
     const sweeper = new Sweeper(engine, roster, lease)
     const upkeep = new Upkeep(engine)
+    const handover = new Handover(engine, () => {
+      engine.committer.passenger = intake
+      intake.lookForWork()
+    })
     const stale = new Bell()
     roster.hasLease = lease.isValid
     roster.onFreed = engine.committer.poke
@@ -83,14 +88,18 @@ export const makeExecutor = (
       work: (all) => all.includes("tick") ? intake.poll() : intake.lookForWork(),
       timers: () => sweeper.alarm.set(0),
       held: stale.ring,
-      runs: deadlocks.recheck,
+      runs: () => {
+        deadlocks.recheck()
+        handover.recheck()
+      },
       tick: () => {
         lease.tick()
         upkeep.tick()
+        handover.recheck()
       }
     }
     yield* engine.storage.listen(engine.id, (hints) => hints.forEach((hint) => reactions[hint](hints)))
-    engine.committer.listeners.add(passOn(roster)).add(upkeep.committed).add(({ earliestDue }) =>
+    engine.committer.listeners.add(passOn(roster)).add(upkeep.committed).add(handover.recheck).add(({ earliestDue }) =>
       sweeper.alarm.set(earliestDue)
     )
 
@@ -100,12 +109,12 @@ export const makeExecutor = (
     yield* supervise("warm cache", roster.coolingRound)
     yield* supervise("claim timer", intake.alarmRound)
     yield* supervise("deadlock detector", deadlocks.round)
+    yield* supervise("handover", handover.round)
     yield* supervise("upkeep", upkeep.round)
     if (settings.retention !== undefined) yield* supervise("retention", retentionRound(engine, settings.retention))
 
     yield* Effect.addFinalizer(() => detached(shutDown(engine, settings, { intake, roster, upkeep })))
-    engine.committer.passenger = intake
-    intake.lookForWork()
+    yield* handover.begin
     upkeep.tick()
     return {
       engine,

@@ -1,8 +1,11 @@
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import type { Hooks } from "../../Hooks.ts"
+import type { Hooks, Recovery } from "../../Hooks.ts"
 import { enclosed } from "../replay/branch.ts"
 import type { Execution } from "../replay/execution.ts"
 import { within } from "../util/time.ts"
+import { adviceOn } from "../values/advice.ts"
+import { principal } from "../values/exit.ts"
 
 type AnyHooks = Hooks<unknown, unknown, unknown>
 export type HookName = keyof AnyHooks
@@ -29,6 +32,12 @@ export const guarded = <A>(
     }
     return result
   }).pipe((effect) => execution.session.during(enclosed(execution, { label: `the ${label}` }, effect)))
+
+/** A `catchError` hook that fails with `Retry.final` or `Retry.after` has given its answer. */
+const asRecovery = (cause: Cause.Cause<never>): Effect.Effect<Recovery> => {
+  const { error } = principal(cause)
+  return adviceOn(error, false) === undefined ? Effect.failCause(cause) : Effect.succeed({ error })
+}
 
 /** The hooks of one execution: the executor's, and then the task's. */
 export class HookRunner {
@@ -60,8 +69,12 @@ export class HookRunner {
         execution,
         `${name} hook`,
         timeout,
-        () =>
-          (hook as (input: unknown) => Effect.Effect<Result<K>>)({ payload, context: execution.context, ...details })
+        () => {
+          const effect = Effect.suspend(() =>
+            (hook as (input: unknown) => Effect.Effect<unknown>)({ payload, context: execution.context, ...details })
+          )
+          return (name === "catchError" ? Effect.catchAllCause(effect, asRecovery) : effect) as Effect.Effect<Result<K>>
+        }
       )
     )
   }

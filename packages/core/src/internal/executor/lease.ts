@@ -12,6 +12,7 @@ import type { Settings } from "./settings.ts"
 
 /** An idle executor's lease only shows that it is there. It is renewed on the storage's ticks, so it cannot be short. */
 const IDLE_LEASE = 30_000
+const FORMAT = 2
 
 /**
  * Keeps the executor's lease. While it holds runs, a timer renews it each third of its length. While it holds none,
@@ -83,6 +84,7 @@ export class Lease {
     const record: RecordOf<"executor"> = {
       ...this.key,
       ...engine.abilities!,
+      format: FORMAT,
       name: settings.name,
       concurrency: settings.concurrency,
       startedAt: this.startedAt,

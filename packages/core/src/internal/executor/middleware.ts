@@ -16,7 +16,11 @@ import type { Verdict } from "./verdict.ts"
 
 /** What middleware and spans see of an attempt. */
 const exitFor = (stop: Stop, { context }: Execution): Exit.Exit<unknown, unknown> =>
-  stop.type === "exit" ? stop.exit : Exit.fail(context.signal.reason ?? new Error("The run had already failed."))
+  stop.type === "exit"
+    ? stop.exit
+    : stop.type === "stuck"
+    ? Exit.failCause(stop.cause)
+    : Exit.fail(context.signal.reason ?? new Error("The run had already failed."))
 
 const skipped = (): UsageError =>
   new UsageError({ message: "A middleware returned without running `next`. To stop a run, fail instead." })

@@ -9,11 +9,12 @@ import type { StorageError } from "../../StorageError.ts"
 import { type Definition, Registry } from "../client/definition.ts"
 import type { Engine } from "../client/engine.ts"
 import { RunningContext } from "../replay/context.ts"
+import { REPLAY_PATIENCE, SHORT_WAIT } from "../replay/parker.ts"
 import { Session, type SessionHost } from "../replay/session.ts"
 import type { Entry } from "../state/entry.ts"
 import { SUSPECT_AFTER } from "../state/lane.ts"
 import { engineFailure } from "../state/outcome.ts"
-import { isLive, type RunState } from "../state/run.ts"
+import { type Divergence, isLive, type RunState } from "../state/run.ts"
 import { conclude, type Conclusion } from "../transitions/conclude.ts"
 import type { Fence } from "../transitions/fence.ts"
 import { handBack } from "../transitions/park.ts"
@@ -26,13 +27,13 @@ import { Attempt } from "./attempt.ts"
 import type { Runtimes } from "./runtime.ts"
 import type { Settings } from "./settings.ts"
 
-/** A timer of at most this long keeps its slot. Parking and claiming again would cost more than it frees. */
-const SHORT_WAIT = 5000
-
 /** The runs that an executor has in memory: those that it holds, and those that are parked and still warm. */
 export class Roster implements SessionHost {
   readonly scheduler: Scheduler.Scheduler
   readonly shortWait: number
+  readonly patience = REPLAY_PATIENCE
+  readonly cancelTimeout: number
+  readonly isStrict: boolean
   readonly fork: Runtimes["fork"]
   /** The sessions that take up one of the executor's slots. */
   readonly held = new Map<string, Session>()
@@ -50,6 +51,8 @@ export class Roster implements SessionHost {
   constructor(readonly engine: Engine, private readonly settings: Settings, private readonly runtimes: Runtimes) {
     this.scheduler = runtimes.scheduler
     this.shortWait = settings.replayAtEveryWait ? 0 : SHORT_WAIT
+    this.cancelTimeout = settings.cancelTimeout
+    this.isStrict = settings.isStrict
     this.fork = runtimes.fork
     this.cooling = new Alarm(engine.clock)
   }
@@ -114,13 +117,25 @@ export class Roster implements SessionHost {
     if (this.warm.size > this.settings.maxWarmRuns) this.cool(this.warm.keys().next().value!)
   }
 
-  lost(session: Session, write = handBack): void {
+  lost(session: Session, write: (fence: Fence) => Write = handBack): void {
     const member = this.members.get(session.run.id)
     if (member?.session !== session) return
     if (session.state === "parked") return void this.dismiss(session)
     const reason = new Error(`This executor no longer holds run ${session.run.id}. Another will go on with it.`)
     RunningContext.abort(member.execution.context, "signal", reason)
     this.dismiss(session, write)
+  }
+
+  diverged(session: Session, divergence: Divergence): void {
+    if (session.isOver) return
+    this.reportDivergence(session.run, divergence)
+    // What this replay has made of the journal so far may be wrong.
+    session.notebook.dropEntries()
+    this.lost(session, (fence) => conclude(fence, session.run, { type: "diverge", divergence }))
+  }
+
+  warned({ run }: Session, message: string): void {
+    this.fork(Effect.annotateLogs(Effect.logWarning(message), { runId: run.id, taskId: run.task }))
   }
 
   broke(session: Session, error: StorageError | Cause.Cause<unknown>): void {
@@ -147,7 +162,9 @@ export class Roster implements SessionHost {
   /** Interrupts every run that is still in memory, and hands back those that are held. */
   dismissAll(): void {
     for (const { session } of [...this.members.values()]) {
-      this.dismiss(session, session.state === "parked" ? undefined : handBack)
+      const sleeps = session.state === "active" ? session.parker.lastingSleeps() : []
+      if (sleeps.length > 0) session.noteReadings()
+      this.lost(session, (fence) => handBack(fence, sleeps))
     }
   }
 
@@ -158,6 +175,12 @@ export class Roster implements SessionHost {
     }
   })
 
+  private reportDivergence({ id, task }: RunState, { message, settlements }: Divergence): void {
+    const ways = settlements ? "you settle it with Runs.settle, or you cancel it" : "or you cancel it"
+    const text = `Run ${id} has diverged. ${message} It waits until another executor starts, ${ways}.`
+    this.fork(Effect.annotateLogs(Effect.logError(text), { runId: id, taskId: task }))
+  }
+
   private cool(runId: string): void {
     this.dismiss(this.members.get(runId)!.session)
   }
@@ -167,7 +190,8 @@ export class Roster implements SessionHost {
     if (Exit.isFailure(exit)) return this.broke(session, exit.cause)
     this.members.delete(session.run.id)
     session.close()
-    session.write((fence) => conclude(fence, session.run, exit.value), () => this.free(session))
+    if (exit.value.type === "diverge") this.reportDivergence(session.run, exit.value.divergence)
+    session.write((fence) => conclude(fence, session.run, exit.value), () => this.free(session), false)
   }
 
   /**

@@ -6,13 +6,15 @@ import type * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
 import * as FiberRefs from "effect/FiberRefs"
 import * as HashSet from "effect/HashSet"
+import * as Random from "effect/Random"
 import * as Runtime from "effect/Runtime"
 import * as RuntimeFlags from "effect/RuntimeFlags"
 import type * as Scheduler from "effect/Scheduler"
 import * as Tracer from "effect/Tracer"
 import { ClientTag, type Engine } from "../client/engine.ts"
-import { Branch, currentBranch } from "../replay/branch.ts"
+import { Branch, currentBranch, currentScope } from "../replay/branch.ts"
 import type { Execution } from "../replay/execution.ts"
+import { runRandom } from "../replay/readings.ts"
 import { runClock } from "../replay/sleep.ts"
 import { runLogger, runTracer } from "../replay/telemetry.ts"
 
@@ -38,7 +40,7 @@ export const makeRuntimes = (engine: Engine, maxLogLines: number): Effect.Effect
         Context.add(captured.context, ClientTag, engine) as Context.Context<unknown>
       ),
       runtimeFlags: RuntimeFlags.enable(captured.runtimeFlags, RuntimeFlags.Interruption),
-      fiberRefs: FiberRefs.delete(captured.fiberRefs, currentBranch)
+      fiberRefs: FiberRefs.delete(FiberRefs.delete(captured.fiberRefs, currentBranch), currentScope)
     })
     const forRuns = plain.pipe(
       Runtime.setFiberRef(
@@ -49,6 +51,7 @@ export const makeRuntimes = (engine: Engine, maxLogLines: number): Effect.Effect
         DefaultServices.currentServices,
         services.pipe(
           Context.add(Clock.Clock, runClock(engine.clock)),
+          Context.add(Random.Random, runRandom(Context.get(services, Random.Random))),
           Context.add(Tracer.Tracer, runTracer(tracer, maxLogLines))
         )
       )
@@ -65,7 +68,7 @@ export const makeRuntimes = (engine: Engine, maxLogLines: number): Effect.Effect
             FiberRefs.updateAs(refs, {
               fiberId,
               fiberRef: currentBranch,
-              value: new Branch(execution, "", AROUND_THE_RUN)
+              value: new Branch(execution, AROUND_THE_RUN)
             })
         })
     }

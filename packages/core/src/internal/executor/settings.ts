@@ -23,6 +23,7 @@ export interface Settings extends Policies {
   readonly warmFor: number
   readonly maxWarmRuns: number
   readonly replayAtEveryWait: boolean
+  readonly isStrict: boolean
   readonly maxLogLines: number
   readonly retention: number | undefined
   readonly hooks: ReadonlyArray<Hooks<unknown, unknown, unknown>>
@@ -98,6 +99,7 @@ export const settingsOf = (options: Executor.Options, context: Context.Context<n
     warmFor: toMillis("warmFor", options.warmFor ?? "5 seconds"),
     maxWarmRuns: check.integer("maxWarmRuns", options.maxWarmRuns ?? 1000, 0),
     replayAtEveryWait: options.replayAtEveryWait === true,
+    isStrict: check.oneOf("replay", options.replay ?? "warn", ["warn", "strict"]) === "strict",
     maxLogLines: check.integer("maxLogLines", options.maxLogLines ?? 1000, 0, 100_000),
     retention: check.optional(options.retention, (age) => toMillis("retention", age, 1)),
     hooks: extensionsIn(context, "hooks"),

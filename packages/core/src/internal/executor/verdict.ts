@@ -7,6 +7,7 @@ import { timeOf } from "../client/options.ts"
 import { shown } from "../client/view.ts"
 import { Branch, currentBranch } from "../replay/branch.ts"
 import type { Execution } from "../replay/execution.ts"
+import type { ClosingEntry } from "../state/entry.ts"
 import type { Outcome } from "../state/outcome.ts"
 import type { Ending } from "../state/run.ts"
 import { type Conclusion, decide } from "../transitions/conclude.ts"
@@ -16,6 +17,7 @@ import { adviceOn } from "../values/advice.ts"
 import { type AnyExit, type Codecs, encodeOrExplain, principal } from "../values/exit.ts"
 import { type Failure, nextDelay, type RetryPlan } from "../values/retry.ts"
 import { decided, type Stop } from "./body.ts"
+import { closingsFor, undoRedone } from "./closings.ts"
 import type { HookRunner } from "./hooks.ts"
 
 export class Verdict {
@@ -31,12 +33,14 @@ export class Verdict {
     switch (stop.type) {
       case "exit":
         return Exit.isSuccess(stop.exit) ? this.succeeded(stop.exit.value) : this.failed(stop.exit.cause, "FAILED")
+      case "stuck":
+        return this.failed(stop.cause, "FAILED")
       case "timeout":
         return this.failed(Cause.fail(stop.error), "TIMED_OUT")
       case "maxDuration":
         return this.ranTooLong(stop.error)
       case "canceled":
-        return this.unwind({ status: "CANCELED", outcome: run.outcome! }, false)
+        return this.unwind({ status: "CANCELED", outcome: run.outcome! }, false, this.execution.blame.detours())
       case "replayed":
         return this.unwind(run.ending!, run.ending!.status === "FAILED")
     }
@@ -55,9 +59,11 @@ export class Verdict {
   }
 
   private succeeded(output: unknown): Effect.Effect<Conclusion, never, unknown> {
+    const { session } = this.execution
+    if (session.journal.loadedLength > 0 && !session.matcher.mayEnd()) return Effect.interrupt
     return Eager.flatMap(this.encode(Exit.succeed(output)), (outcome) => {
       if (outcome.type !== "success") return this.unwind({ status: "FAILED", outcome }, true)
-      this.execution.session.notebook.forgetSleeps()
+      session.notebook.dropEntries()
       const conclusion: Conclusion = { type: "finish", ending: { status: "COMPLETED", outcome } }
       const told = Eager.flatMap(
         this.hooks.run("onSuccess", { output }),
@@ -70,7 +76,7 @@ export class Verdict {
   private ranTooLong(error: RunTimedOut): Effect.Effect<Conclusion, never, unknown> {
     return Effect.flatMap(
       this.encode(Exit.fail(error)),
-      (outcome) => this.unwind({ status: "TIMED_OUT", outcome }, false)
+      (outcome) => this.unwind({ status: "TIMED_OUT", outcome }, false, this.execution.blame.detours())
     )
   }
 
@@ -79,18 +85,15 @@ export class Verdict {
     status: "FAILED" | "TIMED_OUT"
   ): Effect.Effect<Conclusion, never, unknown> {
     return Effect.gen(this, function*() {
-      const { session, blame, openSleeps } = this.execution
-      const { forget, detours } = blame.for(cause)
-      const closings = [
-        ...detours.map((key) => ({ type: "detour", key } as const)),
-        ...session.notebook.forget([...forget, ...openSleeps]).map((key) => ({ type: "forget", key } as const))
-      ]
+      const { execution } = this
+      if (execution.isShuttingDown) return { type: "requeue" }
+      const closings = yield* closingsFor(execution, cause)
       const next = yield* this.consultHooks(cause, yield* this.plannedRetry(cause))
       const outcome = yield* this.encode(Exit.failCause(next.cause))
       const { at } = next
-      if (at !== undefined) return { type: "retry", failure: { status, outcome }, at, closings }
-      const conclusion = yield* this.unwind({ status, outcome }, true)
-      return conclusion.type === "requeue" ? conclusion : { ...conclusion, closings }
+      if (at === undefined) return yield* this.unwind({ status, outcome }, true, closings)
+      yield* undoRedone(execution, closings)
+      return { type: "retry", failure: { status, outcome }, at, closings }
     })
   }
 
@@ -128,7 +131,13 @@ export class Verdict {
             retryAt: at === undefined ? undefined : new Date(at)
           })
           const { retry, error } = answer ?? {}
-          const next = retry === undefined ? at : retry === false ? undefined : yield* Effect.catchAll(
+          const advice = error === undefined || at === undefined ? undefined : adviceOn(error, false)
+          const advised = advice === undefined
+            ? at
+            : advice === "final"
+            ? undefined
+            : this.execution.engine.now() + advice
+          const next = retry === undefined ? advised : retry === false ? undefined : yield* Effect.catchAll(
             checked(() => timeOf("retry", retry, this.execution.engine.now())),
             ({ message }) => Effect.as(Effect.logError(`The catchError hook's answer was refused. ${message}`), at)
           )
@@ -138,32 +147,40 @@ export class Verdict {
   }
 
   /** Undoes the completed steps, the last first, and then tells the hooks. */
-  private unwind(ending: Ending, isFailure: boolean): Effect.Effect<Conclusion, never, unknown> {
+  private unwind(
+    planned: Ending,
+    isFailure: boolean,
+    closings?: ReadonlyArray<ClosingEntry>
+  ): Effect.Effect<Conclusion, never, unknown> {
     return Effect.gen(this, function*() {
       const { execution, hooks } = this
       const { session, undos } = execution
       // Middleware failed before the body could be replayed. The run gets one more claim, for the sake of its undos.
       if (!execution.hasBody && !decided(execution) && session.journal.hasUnreachedUndos) {
-        yield* session.commit((fence) => decide(fence, ending))
+        yield* session.commit((fence) => decide(fence, planned))
         return { type: "requeue" }
       }
+      const hasHooks = planned.status !== "CRASHED" && (hooks.has("onFailure") || hooks.has("onComplete"))
       if (!undos.isEmpty) {
         // This also lets the records that are on their way come in.
-        yield* session.commit((fence) => decide(fence, ending))
+        yield* session.commit((fence) => decide(fence, planned))
         yield* execution.reliably(session.readOn())
         // A cancel from here on asks for nothing but these undos, so the run need not be claimed again for it.
         session.isCleanup = true
-        yield* Effect.locally(undos.runAll(), currentBranch, new Branch(execution, "undo"))
+        yield* Effect.locally(undos.runAll(), currentBranch, new Branch(execution))
       }
       for (const name of session.journal.unreachedUndos()) {
         yield* Effect.logError(`The run did not come to step ${show(name)} again, so that step must be undone by hand.`)
       }
-      if (hooks.has("onFailure") || hooks.has("onComplete")) {
+      // A cancel that came during the undos has ended the run, and the hooks tell what is stored.
+      const { cleanup, outcome } = session.run
+      const ending: Ending = cleanup ? { status: "CANCELED", outcome: outcome! } : planned
+      if (hasHooks) {
         const error = yield* this.decode(ending.outcome)
-        if (isFailure) yield* hooks.run("onFailure", { error })
+        if (isFailure && !cleanup) yield* hooks.run("onFailure", { error })
         yield* hooks.run("onComplete", { status: ending.status, output: undefined, error })
       }
-      return { type: "finish", ending }
+      return { type: "finish", ending, closings }
     })
   }
 }

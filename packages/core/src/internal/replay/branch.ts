@@ -1,10 +1,15 @@
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import type * as Fiber from "effect/Fiber"
+import * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
+import * as Option from "effect/Option"
 import * as RuntimeFlags from "effect/RuntimeFlags"
 import { UsageError } from "../../Errors.ts"
 import * as Eager from "../util/eager.ts"
+import type { Trouble } from "./blame.ts"
 import type { Execution } from "./execution.ts"
+import type { Slot } from "./journal.ts"
+import { Place } from "./place.ts"
 
 /** Code that belongs to a run but is not replayed with it: a step, a hook or middleware. */
 export interface Enclosure {
@@ -13,36 +18,114 @@ export interface Enclosure {
   readonly step?: { readonly name: string; readonly key: string } | undefined
 }
 
-/**
- * One fiber's place in a run. Its `path` is its parent's path and its number among that parent's forks, so the
- * same code gives it the same path on a replay, however the fibers' speeds differ.
- */
+/** One use of `Step.scope`. */
+export interface NamedScope {
+  /** With those of the scopes around it, the outermost first. */
+  readonly names: ReadonlyArray<string>
+  /** For this scope and each around it that has `redo`, the keys of the operations in it so far. */
+  readonly redoable: ReadonlyArray<Array<string>>
+}
+
+/** The branches of one concurrent `Effect.all` or `Effect.forEach`. */
+export interface Group {
+  /** The branch that starts them, and ends when they all have. */
+  readonly leader: Branch
+  /** Why the first of them to fail did. */
+  failure: Cause.Cause<unknown> | undefined
+}
+
+export type AnyFiber = Fiber.RuntimeFiber<unknown, unknown>
+
+/** One fiber's part in a run. */
 export class Branch {
-  private forks = 0
+  place: Place
+  /** The failures and timeouts that have led here. */
+  trouble: Trouble | undefined
+  /** As of its latest operation. */
+  scope: NamedScope | undefined
+  fiber: AnyFiber | undefined
+  /** The group that it is in. */
+  group: Group | undefined
+  /** The group whose branches it starts, if it is the fiber that Effect forks to do that. */
+  leads: Group | undefined
+  /** Format 1 tells branches and sleeps apart by number. */
+  forks = 0
   sleeps = 0
 
-  constructor(readonly execution: Execution, readonly path: string, public enclosure?: Enclosure) {}
+  constructor(
+    readonly execution: Execution,
+    public enclosure?: Enclosure,
+    readonly parent?: Branch,
+    readonly number = 0,
+    /** Where it was forked. */
+    readonly origin: Place = new Place()
+  ) {
+    this.place = origin
+    this.trouble = parent?.trouble
+  }
 
   /** Forks inside a step do not count, since a replay does not make them. */
   fork(): Branch {
-    const { execution, path, enclosure } = this
-    return new Branch(execution, enclosure ? path : `${path}.${this.forks++}`, enclosure)
+    if (this.enclosure) return new Branch(this.execution, this.enclosure)
+    const child = new Branch(this.execution, undefined, this, this.forks++, this.place.fork())
+    const forker = Option.getOrUndefined(Option.map(Fiber.getCurrentFiber(), branchOf))
+    if (forker?.parent === this) child.group = forker.leads ??= { leader: forker, failure: undefined }
+    return child
+  }
+
+  /**
+   * Goes on from where a fork has got to, if that is further. If not, the fork gives its number back, so that a timeout
+   * or a cache miss that is over leaves no trace.
+   */
+  join(child: Branch): void {
+    if (this.enclosure || !child.parent) return
+    const { place } = this
+    this.trouble = this.execution.blame.both(this.trouble, child.trouble)
+    if ((child.place.after?.turn ?? 0) > (place.after?.turn ?? 0)) this.place = new Place(child.place.after)
+    else if (child.origin.parent === place) place.forks = Math.min(place.forks, child.origin.index)
+  }
+
+  /** It has been given the result of this operation. */
+  follow({ identity, recordedAs }: Slot): void {
+    const { after } = this.place
+    this.place = new Place({
+      identity: identity!,
+      turn: ++this.execution.turns,
+      base: recordedAs ? identity!.key : after?.base,
+      call: identity!.kind === "step" ? after?.call : identity
+    })
+  }
+
+  isWithin(other: Branch): boolean {
+    return this === other || this.parent?.isWithin(other) === true
+  }
+
+  /** Whether it is in a group that meets `test`, or was forked from a branch that is. */
+  isInGroup(test: (group: Group) => boolean = () => true): boolean {
+    return (this.group !== undefined && test(this.group)) || this.parent?.isInGroup(test) === true
   }
 }
 
 export const currentBranch: FiberRef.FiberRef<Branch | undefined> = FiberRef.unsafeMake<Branch | undefined>(undefined, {
   fork: (branch) => branch?.fork(),
-  join: (parent) => parent
+  join: (parent, child) => {
+    if (parent && child?.execution === parent.execution) parent.join(child)
+    return parent
+  }
 })
 
-export const branchOf = (fiber: Fiber.RuntimeFiber<unknown, unknown>): Branch | undefined =>
-  fiber.getFiberRef(currentBranch)
+export const currentScope: FiberRef.FiberRef<NamedScope | undefined> = FiberRef.unsafeMake<NamedScope | undefined>(
+  undefined,
+  { join: (parent) => parent }
+)
+
+export const branchOf = (fiber: AnyFiber): Branch | undefined => fiber.getFiberRef(currentBranch)
 
 export const enclosed = <A, E, R>(
   execution: Execution,
   enclosure: Enclosure,
   effect: Effect.Effect<A, E, R>
-): Effect.Effect<A, E, R> => Effect.locally(effect, currentBranch, new Branch(execution, "", enclosure))
+): Effect.Effect<A, E, R> => Effect.locally(effect, currentBranch, new Branch(execution, enclosure))
 
 /**
  * Runs work that has no record, and may take longer on one execution than on another, such as a read or a schema. No
@@ -67,7 +150,7 @@ export const inRun = <A, E, R>(api: string, use: (branch: Branch) => Effect.Effe
 /** Runs a durable operation, if this is a place where one can be. */
 export const durably = <A, E, R>(
   api: string,
-  use: (branch: Branch) => Effect.Effect<A, E, R>
+  use: (branch: Branch, fiber: AnyFiber) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
   Effect.withFiberRuntime((fiber, status) => {
     const branch = branchOf(fiber)
@@ -85,5 +168,7 @@ export const durably = <A, E, R>(
     }
     if (execution.session.isOver) return Effect.interrupt
     if (RuntimeFlags.interruptible(status.runtimeFlags)) execution.blame.movedOn()
-    return use(branch)
+    else if (!Cause.isEmpty(fiber.getFiberRef(FiberRef.interruptedCause))) execution.blame.interrupted(branch)
+    branch.scope = fiber.getFiberRef(currentScope)
+    return use(branch, fiber)
   })

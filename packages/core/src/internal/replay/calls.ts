@@ -2,6 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { InvalidValue } from "../../Errors.ts"
 import type { WaitInfo } from "../../Hooks.ts"
 import { type CallEntry, type CallIdentity, type CallKind, isWait, type ResultEntry } from "../state/entry.ts"
 import type { Fence } from "../transitions/fence.ts"
@@ -9,7 +10,6 @@ import { recordWait, type Write } from "../transitions/record.ts"
 import * as Eager from "../util/eager.ts"
 import type { AnyExit } from "../values/exit.ts"
 import { aside, type Branch } from "./branch.ts"
-import type { Execution } from "./execution.ts"
 import type { Slot } from "./journal.ts"
 
 export interface Call {
@@ -25,26 +25,27 @@ export interface Call {
 
 /** A call that has ended, with its results by target. A result with no target stands for them all. */
 export interface Answer {
-  readonly key: string
+  readonly slot: Slot
   readonly call: CallEntry
   readonly resultOf: (target: string) => ResultEntry
 }
 
-const answerOf = ({ key, opening, results }: Slot): Answer => {
+const answerOf = (slot: Slot): Answer => {
+  const { opening, results } = slot
   const byTarget = new Map(results.map((result) => [result.target, result]))
-  return { key, call: opening as CallEntry, resultOf: (target) => byTarget.get(target) ?? byTarget.get(undefined)! }
+  return { slot, call: opening as CallEntry, resultOf: (target) => byTarget.get(target) ?? byTarget.get(undefined)! }
 }
 
 /** Makes or replays the call in `slot`. `decode` runs before any other result is delivered, however long it takes. */
 export const callIn = <A, E>(
-  execution: Execution,
+  branch: Branch,
   slot: Slot,
-  branch: string,
   { kind, name, print, holdSlot, info, make }: Call,
   decode: (answer: Answer) => Effect.Effect<A, E>
 ): Effect.Effect<A, E> => {
+  const { execution } = branch
   const { session } = execution
-  const identity = { key: slot.key, kind, name, print, branch }
+  const identity = { key: slot.key, name, print, ...slot.identity, kind }
   const announce = (hook: "onWait" | "onResume"): Effect.Effect<void> => {
     if (!info || !execution.announce || session.isReplaying) return Effect.void
     const endedInEarlierAttempt = (slot.ending?.seq ?? Infinity) < (session.journal.attempts.at(-1)?.seq ?? 0)
@@ -65,24 +66,44 @@ export const callIn = <A, E>(
   return Effect.flatMap(
     Effect.onInterrupt(
       Effect.suspend(() => execution.perform(slot, start)),
-      () => Effect.sync(() => session.turnstile.drop(slot))
+      () => Effect.sync(() => session.drop(slot))
     ),
-    () => aside(execution, "a schema", Eager.flatMap(announce("onResume"), () => decode(answerOf(slot))))
+    () => {
+      if (slot.identity) branch.follow(slot)
+      return aside(execution, "a schema", Eager.flatMap(announce("onResume"), () => decode(answerOf(slot))))
+    }
   )
 }
 
 export const call = <A, E>(
-  { execution, path }: Branch,
+  branch: Branch,
   what: Call,
   decode: (answer: Answer) => Effect.Effect<A, E>
 ): Effect.Effect<A, E> => {
-  const slot = execution.session.journal.match(what.kind, what.name, what.print, path)
-  execution.blame.called(slot.key)
-  return callIn(execution, slot, path, what, decode)
+  const { kind, name, print } = what
+  return Eager.flatMap(
+    branch.execution.find(branch, { kind, name, print }),
+    (slot) => callIn(branch, slot!, what, decode)
+  )
 }
 
 /** Gives a recorded result to the run, and remembers a failure in case it ends the attempt. */
-export const deliver = (execution: Execution, keys: ReadonlyArray<string>, exit: AnyExit): AnyExit => {
-  if (Exit.isFailure(exit)) execution.blame.failed(keys, Cause.squash(exit.cause))
+export const deliver = (branch: Branch, keys: ReadonlyArray<string>, exit: AnyExit): AnyExit => {
+  if (Exit.isFailure(exit)) branch.execution.blame.failed(branch, keys, Cause.squash(exit.cause))
   return exit
+}
+
+/**
+ * A result that its schema refuses is a failure of the wait, unless the run has gone on from it before. Then it is the
+ * schema that has changed.
+ */
+export const unlessOnceTaken = (
+  { execution }: Branch,
+  { slot }: Answer,
+  result: ResultEntry,
+  exit: AnyExit
+): Effect.Effect<AnyExit> => {
+  const error = Exit.isFailure(exit) && result.outcome?.form !== "perdure" ? Cause.squash(exit.cause) : undefined
+  if (!(error instanceof InvalidValue)) return Effect.succeed(exit)
+  return Effect.as(execution.refuse(slot, slot.order <= execution.session.journal.lastSeen, error.message), exit)
 }

@@ -8,6 +8,10 @@ class LazySignal {
   private controller: AbortController | undefined
   private reason: unknown
 
+  get hasReachedCode(): boolean {
+    return this.controller !== undefined && this.reason !== undefined
+  }
+
   get signal(): AbortSignal {
     this.controller ??= new AbortController()
     if (this.reason !== undefined) this.controller.abort(this.reason)
@@ -67,6 +71,10 @@ export class RunningContext implements RunContext {
 
   get shutdownSignal(): AbortSignal {
     return this.#shutDown.signal
+  }
+
+  static hasHeardOfShutdown(context: RunningContext): boolean {
+    return context.#shutDown.hasReachedCode
   }
 
   static abort(context: RunningContext, which: "signal" | "shutdownSignal", reason: unknown): void {

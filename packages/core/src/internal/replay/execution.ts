@@ -3,12 +3,16 @@ import type { CancelHandler, RunContext } from "../../CurrentRun.ts"
 import type { WaitInfo } from "../../Hooks.ts"
 import { StorageError } from "../../StorageError.ts"
 import type { Engine } from "../client/engine.ts"
+import type { Description } from "../state/entry.ts"
 import type { MetadataDraft } from "../state/metadata.ts"
 import { untilAvailable } from "../util/background.ts"
 import * as Eager from "../util/eager.ts"
 import { Blame } from "./blame.ts"
+import type { Branch } from "./branch.ts"
 import { RunningContext } from "./context.ts"
 import type { Slot } from "./journal.ts"
+import { misfit } from "./matching/doubts.ts"
+import type { Retries } from "./retries.ts"
 import type { Session } from "./session.ts"
 import { Undos } from "./undos.ts"
 
@@ -21,8 +25,13 @@ export class Execution {
   /** Whether the task's own function has been called. */
   hasBody = false
   readonly cancelHandlers: Array<CancelHandler<unknown>> = []
-  /** The names of the steps in flight. */
-  readonly steps = new Set<string>()
+  /** The steps in flight, by label. */
+  readonly steps = new Map<string, Set<Slot>>()
+  /** Whether it has started a step, recorded or not. */
+  hasStartedWork = false
+  retries: Retries | undefined
+  /** How many results its branches have been given. */
+  turns = 0
   /** Runs the `onWait` or `onResume` hooks, if there are any. */
   announce: ((hook: "onWait" | "onResume", wait: WaitInfo) => Effect.Effect<void>) | undefined
   /** The run's own metadata as far as it knows, kept to refuse a bad change on the spot. */
@@ -49,22 +58,61 @@ export class Execution {
     })
   }
 
+  /** Finds the record of the operation that a branch has come to. */
+  find(branch: Branch, what: Description): Effect.Effect<Slot | undefined> {
+    const { scope } = branch
+    return Eager.map(this.session.matcher.find(branch, what), (slot) => {
+      if (!slot) return undefined
+      this.blame.began(branch, slot.key)
+      this.session.readings?.began(slot)
+      for (const keys of scope?.redoable ?? []) keys.push(slot.key)
+      return slot
+    })
+  }
+
+  /** The slot of an operation whose key follows from another's, as that of a step's second try does. */
+  take(branch: Branch, key: string): Slot {
+    this.blame.began(branch, key)
+    for (const keys of branch.scope?.redoable ?? []) keys.push(key)
+    return this.session.journal.take(key)
+  }
+
+  /** A schema has refused a result. If the run has taken that result before, the schema has changed, and the run stops. */
+  refuse(slot: Slot, wasTaken: boolean, message: string): Effect.Effect<void> {
+    const { session } = this
+    if (slot.isRefused || session.run.cleanup || session.run.ending) return Effect.void
+    if (!wasTaken) return Effect.succeed(session.notebook.add({ type: "refuse", key: slot.key }))
+    session.diverge(misfit(message))
+    return Effect.interrupt
+  }
+
+  /** Whether the run's code has been told of a shutdown. A failure from then on may be the shutdown's doing. */
+  get isShuttingDown(): boolean {
+    return RunningContext.hasHeardOfShutdown(this.context) && !this.session.isOver
+  }
+
+  /** Leaves the run for another executor to go on with, from its last record. */
+  handBack(): Effect.Effect<never> {
+    this.session.host.lost(this.session)
+    return Effect.interrupt
+  }
+
   /**
    * Sees an operation through: starts it if the journal does not have it, and ends when it is its result's turn.
-   * `start` must submit the write that records it. A caller that is interrupted must drop the slot from the turnstile.
+   * `start` must submit the write that records it. A caller that is interrupted must drop the slot.
    */
   perform<E, R>(slot: Slot, start: () => Effect.Effect<void, E, R>): Effect.Effect<void, E, R> {
     const { session } = this
     const begin = (): Effect.Effect<void, E, R> => {
       session.isReplaying = false
       session.meter.resume()
-      return Eager.flatMap(start(), () => take(true))
+      return Eager.flatMap(Eager.flatMap(session.storeUrgentNotes(), start), () => take(true))
     }
     const take = (isStarted: boolean): Effect.Effect<void, E, R> =>
       Effect.flatMap(
         session.turnstile.enter(slot, isStarted),
         (turn) => turn === "deliver" ? Effect.void : turn === "start" ? begin() : Effect.interrupt
       )
-    return slot.needsStart && session.isClear ? begin() : take(false)
+    return slot.needsStart && !slot.cutBy && session.isClear ? begin() : take(false)
   }
 }

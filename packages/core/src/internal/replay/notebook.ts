@@ -1,7 +1,7 @@
-import type { CallEntry, Entry, SleptEntry } from "../state/entry.ts"
+import type { CallEntry, ClosingEntry, Entry, NewEntry, SleptEntry } from "../state/entry.ts"
 import type { StoredLog } from "../state/log.ts"
 import type { MetadataChange } from "../state/metadata.ts"
-import type { RunState } from "../state/run.ts"
+import type { Doubt, RunState } from "../state/run.ts"
 import type { Notes } from "../transitions/fence.ts"
 import type { Slot } from "./journal.ts"
 
@@ -10,7 +10,8 @@ const MAX_UNWRITTEN_SLEEPS = 10_000
 
 /** Collects what goes with a run's next write. */
 export class Notebook {
-  private slept: Array<SleptEntry> = []
+  private entries: Array<NewEntry> = []
+  private doubts: Array<Doubt> | undefined
   private readonly dropped = new Set<Slot>()
   private metadata = new Map<string, Array<MetadataChange>>()
   private logs: Array<StoredLog> = []
@@ -19,11 +20,11 @@ export class Notebook {
 
   /** Whether it holds something that people may be watching for. */
   get hasProgress(): boolean {
-    return this.metadata.size > 0 || this.tags !== undefined
+    return this.metadata.size > 0 || this.tags !== undefined || this.doubts !== undefined
   }
 
   get isEmpty(): boolean {
-    return !this.hasProgress && !this.hasLogs && !this.fired && this.slept.length + this.dropped.size === 0
+    return !this.hasProgress && !this.hasLogs && !this.fired && this.entries.length + this.dropped.size === 0
   }
 
   get hasLogs(): boolean {
@@ -31,18 +32,29 @@ export class Notebook {
   }
 
   sleptThrough(entry: SleptEntry): void {
-    if (this.slept.length < MAX_UNWRITTEN_SLEEPS) this.slept.push(entry)
+    if (this.entries.length < MAX_UNWRITTEN_SLEEPS) this.entries.push(entry)
   }
 
-  /** Drops the sleeps with these keys, and gives the keys that were not such sleeps. */
-  forget(keys: ReadonlyArray<string>): Array<string> {
-    const rest = new Set(keys)
-    this.slept = this.slept.filter(({ key }) => !rest.delete(key))
-    return [...rest]
+  add(entry: NewEntry): void {
+    this.entries.push(entry)
   }
 
-  forgetSleeps(): void {
-    this.slept = []
+  doubt(doubt: Doubt): void {
+    this.doubts = [...this.doubts ?? [], doubt]
+  }
+
+  /** Drops the unwritten entries that these would forget, and gives those that still have something to close. */
+  close(closings: ReadonlyArray<ClosingEntry>): Array<ClosingEntry> {
+    const forgotten = new Set(closings.flatMap(({ type, key }) => type === "forget" ? key : []))
+    const isDropped = (entry: NewEntry): entry is SleptEntry => entry.type === "slept" && forgotten.has(entry.key)
+    const dropped = new Set(this.entries.filter(isDropped).map(({ key }) => key))
+    this.entries = this.entries.filter((entry) => !isDropped(entry))
+    return closings.filter(({ key }) => !dropped.has(key))
+  }
+
+  /** Drops what only a replay would need. */
+  dropEntries(): void {
+    this.entries = []
   }
 
   drop(slot: Slot): void {
@@ -84,11 +96,11 @@ export class Notebook {
       this.dropped.delete(slot)
       if (!slot.ending && slot.opening?.type === "call") abandoned.push(slot.opening)
     }
-    const { slept, metadata, tags, logs, fired } = this
-    this.slept = []
+    const { entries, metadata, tags, logs, fired, doubts } = this
+    this.entries = []
     this.logs = []
     this.metadata = new Map()
-    this.tags = this.fired = undefined
-    return { slept, abandoned, metadata, tags, logs, fired }
+    this.tags = this.fired = this.doubts = undefined
+    return { entries, abandoned, metadata, tags, logs, fired, doubts }
   }
 }

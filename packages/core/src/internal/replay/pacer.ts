@@ -28,7 +28,7 @@ export class Pacer {
     if (dueAt <= now()) {
       this.lastWrite = now()
       this.dueAt = Infinity
-      return session.write(recordNotes)
+      return session.write(recordNotes, undefined, false)
     }
     if (dueAt === this.dueAt) return
     this.dueAt = dueAt

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import type { CallIdentity } from "../state/entry.ts"
 import { LOST } from "../transitions/fence.ts"
-import { park } from "../transitions/park.ts"
+import { park, type Parking } from "../transitions/park.ts"
 import { sleepUntil } from "../util/time.ts"
 import type { Slot } from "./journal.ts"
 import type { Session } from "./session.ts"
@@ -13,8 +13,15 @@ export interface PlainSleep {
   cancel(): void
 }
 
-/** How long a replay may take to reach a result that it has never seen. Changed code may never reach it. */
-const REPLAY_PATIENCE = 30_000
+/** How long a replay waits for a branch that may be on its way to a record. Changed code may never get there. */
+export const REPLAY_PATIENCE = 30_000
+
+/** A timer of at most this long keeps its slot. Parking and claiming again would cost more than it frees. */
+export const SHORT_WAIT = 5000
+
+const RESTLESS_AFTER = 10
+const RESTLESS = "A loop of plain sleeps keeps waking this run while it waits, and each replay goes through all its " +
+  "turns again. If it belongs to a Layer, give that Layer to the executor. If not, use `Wait.for` and a step."
 
 /** Decides when a run parks. */
 export class Parker {
@@ -28,24 +35,56 @@ export class Parker {
   /** Call this when the run is idle with nothing under way. It says whether the run has begun to park. */
   parkIfWaiting(): boolean {
     const { session } = this
-    const waits = [...session.turnstile.pending].filter((slot) => !this.sleeps.has(slot))
+    const isPlain = (slot: Slot): boolean =>
+      this.sleeps.has(slot) || (slot.opening?.type === "call" && slot.opening.staysPlain === true)
+    const waits = [...session.turnstile.pending].filter((slot) => !isPlain(slot))
     if (waits.length === 0) return false
     session.meter.pause()
     if (this.isForbidden || waits.some((slot) => this.isShort(slot)) || this.awaitsReplay()) return false
-    const sleeps = [...this.sleeps.values()]
-    for (const sleep of sleeps) sleep.cancel()
-    this.sleeps.clear()
     const parking = {
       seen: session.journal.length,
-      sleeps: sleeps.map(({ identity, until }) => ({ identity, until })),
+      sleeps: this.takeSleeps(),
       holdSlot: waits.some((slot) => slot.holdsSlot ?? session.run.holdsSlot)
     }
+    if (session.journal.sleepsInARow >= RESTLESS_AFTER) session.warn("restless", RESTLESS)
     session.state = "parking"
     session.write((fence) => park(fence, parking), (isParked) => {
       if (isParked === LOST || session.state !== "parking") return
       session.state = isParked ? "parked" : "active"
       if (isParked) session.host.parked(session)
     })
+    return true
+  }
+
+  /** Stops timing the plain sleeps, which are to become timers. */
+  takeSleeps(): Parking["sleeps"] {
+    const sleeps = [...this.sleeps.values()]
+    for (const sleep of sleeps) sleep.cancel()
+    this.sleeps.clear()
+    return sleeps.map(({ identity, until }) => ({ identity, until }))
+  }
+
+  /**
+   * The sleeps whose deadlines outlast a shutdown. There are none if work is under way, since that starts again, and a
+   * timeout around it must too.
+   */
+  lastingSleeps(): Parking["sleeps"] {
+    const { session } = this
+    const soon = session.host.engine.now() + SHORT_WAIT
+    const isAnyLong = [...this.sleeps.values()].some(({ until }) => until > soon)
+    return isAnyLong && session.busy === 0 && session.census.away().length === 0 ? this.takeSleeps() : []
+  }
+
+  /** Whether the replay should still wait for a branch. The first call starts the time that it has for that. */
+  isPatient(): boolean {
+    if (this.patience !== "unused") return this.patience === "running"
+    const { session } = this
+    const { clock, now } = session.host.engine
+    this.patience = "running"
+    session.spawn(Effect.map(sleepUntil(clock, now() + session.host.patience), () => {
+      this.patience = "spent"
+      session.scheduler.nudge()
+    }))
     return true
   }
 
@@ -61,14 +100,6 @@ export class Parker {
   private awaitsReplay(): boolean {
     const { session } = this
     const isNews = ({ ending }: Slot): boolean => ending?.type === "result" && ending.seq > (session.run.heardSeq ?? 0)
-    if (this.patience === "spent" || !session.journal.hasUnreached(isNews)) return false
-    if (this.patience === "running") return true
-    this.patience = "running"
-    const { clock, now } = session.host.engine
-    session.spawn(Effect.map(sleepUntil(clock, now() + REPLAY_PATIENCE), () => {
-      this.patience = "spent"
-      session.scheduler.nudge()
-    }))
-    return true
+    return session.journal.hasUnreached(isNews) && this.isPatient()
   }
 }

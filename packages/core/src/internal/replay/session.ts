@@ -5,17 +5,25 @@ import type { StorageError } from "../../StorageError.ts"
 import type { Engine } from "../client/engine.ts"
 import { readJournal } from "../client/history.ts"
 import type { Entry } from "../state/entry.ts"
-import { isParked, type RunState } from "../state/run.ts"
+import type { Ref } from "../state/outcome.ts"
+import { type Divergence, isParked, type RunState } from "../state/run.ts"
 import { type Fence, LOST, type Lost, type Notes } from "../transitions/fence.ts"
 import { wake } from "../transitions/park.ts"
+import { recordNotes } from "../transitions/record.ts"
 import type { Transition } from "../transitions/transition.ts"
 import { untilAvailable } from "../util/background.ts"
 import * as Eager from "../util/eager.ts"
+import type { AnyFiber } from "./branch.ts"
+import { Census } from "./census.ts"
 import { Journal, Slot } from "./journal.ts"
+import { Format1Matcher, isFormat1 } from "./matching/format1.ts"
+import type { Matcher } from "./matching/matcher.ts"
+import { PositionalMatcher } from "./matching/positional.ts"
 import { Meter } from "./meter.ts"
 import { Notebook } from "./notebook.ts"
 import { Pacer } from "./pacer.ts"
 import { Parker } from "./parker.ts"
+import { MAX_UNWRITTEN_READS, Readings } from "./readings.ts"
 import { RunScheduler } from "./scheduler.ts"
 import { Turnstile } from "./turnstile.ts"
 
@@ -25,14 +33,28 @@ export interface SessionHost {
   readonly scheduler: Scheduler.Scheduler
   /** A timer of at most this long keeps the run from parking. */
   readonly shortWait: number
+  /** How long a replay waits for a branch that may be on its way to a record. */
+  readonly patience: number
+  readonly cancelTimeout: number
+  /** Whether a run diverges where it would otherwise guess and warn. */
+  readonly isStrict: boolean
   /** Whether the executor's lease is sure to hold. Nothing new starts while it may have run out. */
   hasLease(): boolean
   fork(effect: Effect.Effect<void>): Fiber.RuntimeFiber<void>
   parked(session: Session): void
   /** Stops the run here. Unless it is another executor's by now, `write` lets go of it: by default, by handing it back. */
   lost(session: Session, write?: (fence: Fence) => Transition<void | Lost>): void
+  diverged(session: Session, divergence: Divergence): void
+  /** Logs a doubt that the run has not had before. */
+  warned(session: Session, message: string): void
   broke(session: Session, error: StorageError): void
 }
+
+const MAX_DOUBTS = 20
+const SLEEP_STEP = 2 ** -20
+
+const TOO_MANY_READS = `The run read the clock or a random number more than ${MAX_UNWRITTEN_READS} times between two ` +
+  "records, and a replay will read the rest afresh. Move that work into a step."
 
 /** `over` is for good: the run has ended, gone cold, been handed back or been lost. */
 type State = "active" | "parking" | "parked" | "over"
@@ -48,6 +70,14 @@ export class Session {
   readonly turnstile: Turnstile
   readonly meter: Meter
   readonly parker = new Parker(this)
+  readonly census = new Census()
+  /** What `Step.patched` has said, by the key of its entry. */
+  readonly patches = new Map<string, boolean>()
+  /** The payload with its defaults, if an earlier execution recorded it. */
+  payload: Ref | undefined
+  readings: Readings | undefined
+  private ownMatcher: Matcher | undefined
+  private warnings: Set<string> | undefined
   private readonly pacer = new Pacer(this)
   state: State = "active"
   /** The epoch of the latest claim. */
@@ -56,8 +86,14 @@ export class Session {
   busy = 0
   /** While above zero nothing is delivered, because the last result has not yet reached the run's code. */
   holds = 0
-  /** The highest `seq` that has been delivered. */
+  /** The highest order of a result that has been delivered. */
   delivered = 0
+  /** The result that the run's fibers are acting on, until they are next idle. */
+  lastResult: Slot | undefined
+  private lastSleep = 0
+  /** Rises when a note is made that must be stored before anything more starts. */
+  private urgent = 0
+  private stored = 0
   /** Whether the run is going over ground that an earlier execution covered. */
   isReplaying = false
   /** Whether a branch of the run woke it, and not the end of a wait. */
@@ -75,8 +111,8 @@ export class Session {
 
   constructor(readonly host: SessionHost, public run: RunState) {
     this.epoch = run.epoch
-    this.scheduler = new RunScheduler(host.scheduler, () => this.onIdle())
-    this.turnstile = new Turnstile(() => this.scheduler.nudge(), (slot) => this.notebook.drop(slot))
+    this.scheduler = new RunScheduler(host.scheduler, this)
+    this.turnstile = new Turnstile(() => this.scheduler.nudge(), (slot) => this.isOver || this.notebook.drop(slot))
     this.meter = new Meter(host.engine.clock, run.activeTime ?? 0)
   }
 
@@ -84,11 +120,30 @@ export class Session {
     return this.state === "over"
   }
 
+  /** A run that records nothing never needs one. */
+  get matcher(): Matcher {
+    return this.ownMatcher ??= new PositionalMatcher(this, [])
+  }
+
+  /** Gives nothing if the run's reads are not repeated. */
+  openReadings(): Readings | undefined {
+    if (this.isOver || this.ownMatcher?.hasPositions === false) return undefined
+    return this.readings ??= new Readings([])
+  }
+
   /** Reads what earlier executions recorded. */
   load(): Effect.Effect<void, StorageError> {
     if (this.run.journal === 0) return Effect.succeed(void this.journal.beginReplay())
     return Effect.map(this.readOn(), () => {
-      const lastBegun = this.journal.beginReplay()
+      const { entries, lastBegun } = this.journal.beginReplay()
+      this.ownMatcher = isFormat1(entries)
+        ? new Format1Matcher(this.journal, entries)
+        : new PositionalMatcher(this, entries)
+      if (entries.some(({ type }) => type === "reads")) this.readings = new Readings(entries)
+      for (const entry of entries) {
+        if (entry.type === "patch") this.patches.set(entry.key, entry.isPatched)
+        if (entry.type === "payload") this.payload = entry.outcome.value
+      }
       // The code after the last operation may or may not have run, so it is heard again.
       this.heard = Math.max(this.run.heardSeq ?? 0, lastBegun - 1)
       this.isReplaying = lastBegun > 0
@@ -117,8 +172,12 @@ export class Session {
     return { runId: run.id, epoch, isCleanup, activeTime: meter.elapsed, notes }
   }
 
-  /** Submits a write, which is tried until it commits. What it records comes back through the journal. */
-  write<A>(make: (fence: Fence) => Transition<A | Lost>, done?: (result: A | Lost) => void): void {
+  /**
+   * Submits a write, which is tried until it commits. What it records comes back through the journal. `isRecord` says
+   * that a replay will go by it, and so needs what the run has read on the way.
+   */
+  write<A>(make: (fence: Fence) => Transition<A | Lost>, done?: (result: A | Lost) => void, isRecord = true): void {
+    if (isRecord) this.noteReadings()
     this.busy++
     this.host.engine.committer.submit<A | Lost>({
       runId: this.run.id,
@@ -141,16 +200,66 @@ export class Session {
     )
   }
 
+  noteReadings(): void {
+    if (!this.readings) return
+    if (this.readings.hasOverflowed) this.warn("reads", TOO_MANY_READS)
+    for (const entry of this.readings.take()) this.notebook.add(entry)
+  }
+
+  /** What has been noted so far must be stored before another operation starts. */
+  urge(): void {
+    this.urgent++
+  }
+
+  storeUrgentNotes(): Effect.Effect<void> {
+    const { urgent } = this
+    return urgent === this.stored
+      ? Effect.void
+      : Effect.map(this.commit(recordNotes), () => void (this.stored = urgent))
+  }
+
+  /** The place in the order of delivery of a plain sleep that has just ended. */
+  orderOfSleep(): number {
+    const whole = Math.floor(this.delivered)
+    if (!this.matcher.hasPositions) return whole
+    return this.lastSleep = Math.min(Math.max(this.delivered, this.lastSleep) + SLEEP_STEP, whole + 1 - SLEEP_STEP)
+  }
+
+  /** Nobody waits for this operation any more. */
+  drop(slot: Slot): void {
+    this.turnstile.drop(slot)
+    if (!slot.isDelivered && !this.isOver) this.matcher.drop(slot)
+  }
+
+  /** Logs a doubt and keeps it with the run, unless the run has had it before. */
+  warn(id: string, message: string): void {
+    const known = this.warnings ??= new Set(this.run.doubts?.map((doubt) => doubt.id))
+    if (known.has(id) || known.size >= MAX_DOUBTS) return
+    known.add(id)
+    this.notebook.doubt({ id, message })
+    this.host.warned(this, message)
+  }
+
+  /** Stops the run until its code or an operator settles it. One that is only cleaning up does what it still can. */
+  diverge(message: string, settlements?: Divergence["settlements"]): void {
+    if (this.run.cleanup || this.run.ending) return this.warn("diverged", message)
+    this.host.diverged(this, { message, foundBy: this.host.engine.id, settlements })
+  }
+
   /** Whether something new can start without waiting for its turn. */
   get isClear(): boolean {
     return this.state === "active" && !this.onReplayStalled && !this.turnstile.hasResults &&
-      !this.isReplaying && !this.journal.hasUnreached() && this.host.hasLease()
+      !this.isReplaying && !this.journal.hasUnreached() && this.matcher.isSpent && this.host.hasLease()
   }
 
   /** Waits until the run is held and its lease is sure. A run that is parked is woken. */
   untilHeld(): Effect.Effect<void> {
     if (this.state === "active" && this.host.hasLease()) return Effect.void
-    const turn = this.turnstile.request(new Slot(""), false)
+    const slot = new Slot("")
+    const turn = Effect.onInterrupt(
+      this.turnstile.enter(slot, false),
+      () => Effect.sync(() => this.turnstile.drop(slot))
+    )
     return Effect.flatMap(turn, (turn) => turn === "closed" ? Effect.interrupt : Effect.void)
   }
 
@@ -224,28 +333,37 @@ export class Session {
     }))
   }
 
-  private onIdle(): void {
+  onFiber(fiber: AnyFiber): void {
+    this.census.meet(fiber)
+  }
+
+  onIdle(): void {
     if (this.state === "over") return this.onSettled?.()
     if (this.state === "parked") return this.wakeIfNeeded()
     if (this.state !== "active" || this.holds > 0) return
+    this.lastResult = undefined
+    this.turnstile.admitSurvivors()
+    if (this.ownMatcher?.holdsBack()) return
     const slot = this.turnstile.deliverNext()
     if (slot) return this.onDelivered(slot)
     if (this.onReplayStalled) return this.onReplayStalled()
-    if (this.turnstile.hasStarts) return this.startAll()
+    if (this.turnstile.hasStarts && (!this.host.hasLease() || this.startAll())) return
+    if (this.busy === 0 && this.ownMatcher?.unblock()) return
     if (this.busy > 0 || this.isReading || !this.parker.parkIfWaiting()) this.pacer.flushSoon()
   }
 
   private onDelivered(slot: Slot): void {
     this.journal.release(slot)
     this.meter.resume()
-    this.delivered = Math.max(this.delivered, Math.floor(slot.order))
+    slot.isDelivered = true
+    this.lastResult = slot
+    this.delivered = Math.max(this.delivered, slot.order)
     if (slot.ending!.seq > this.heard) this.isReplaying = false
   }
 
-  private startAll(): void {
-    if (!this.host.hasLease()) return
+  private startAll(): boolean {
     this.meter.resume()
-    this.turnstile.startAll()
+    return this.turnstile.startAll((slot) => !this.ownMatcher?.withholds(slot))
   }
 
   private wakeIfNeeded(): void {

@@ -8,28 +8,18 @@ import * as Effect from "effect/Effect"
 import type { CallIdentity, SleptEntry } from "../state/entry.ts"
 import { recordWait } from "../transitions/record.ts"
 import { END_OF_TIME } from "../util/check.ts"
+import * as Eager from "../util/eager.ts"
 import { nowOn, sleepUntil } from "../util/time.ts"
-import { type Branch, branchOf } from "./branch.ts"
+import { type Branch, branchOf, currentScope } from "./branch.ts"
 import type { Slot } from "./journal.ts"
-
-/**
- * Most sleeps are timeouts that never fire and so leave no record, which rules out matching by order alone. A sleep
- * goes by its place in its branch, if the record there is of about its length, as a jittered one is. Failing that it
- * goes by its length and the number of such sleeps before it, which survives a change in how the run forks.
- */
-const identify = (branch: Branch, millis: number): [Slot, CallIdentity] => {
-  const { journal } = branch.execution.session
-  const place = `${branch.path}#${branch.sleeps++}`
-  const length = `${millis}#${journal.occurrence(`sleep:${millis}`)}`
-  const slot = journal.matchSleep(place, length, millis)
-  return [slot, { key: slot.key, kind: "sleep", name: "", print: length, branch: place }]
-}
+import { repeatable } from "./readings.ts"
 
 const timeInMemory = (branch: Branch, slot: Slot, identity: CallIdentity, startedAt: number, until: number): void => {
   const { session, engine } = branch.execution
   const timer = session.spawn(Effect.map(sleepUntil(engine.clock, until), () => {
     if (!session.parker.sleeps.delete(slot)) return
-    const entry: SleptEntry = { ...identity, type: "slept", kind: "sleep", startedAt, until, after: session.delivered }
+    const after = session.orderOfSleep()
+    const entry: SleptEntry = { ...identity, type: "slept", kind: "sleep", startedAt, until, after }
     slot.add({ ...entry, runId: session.run.id, seq: Infinity, at: until })
     session.notebook.sleptThrough(entry)
     session.turnstile.update(slot)
@@ -38,11 +28,12 @@ const timeInMemory = (branch: Branch, slot: Slot, identity: CallIdentity, starte
   session.parker.sleeps.set(slot, { identity, until, cancel: () => timer.unsafeInterruptAsFork(timer.id()) })
 }
 
-const durableSleep = (branch: Branch, millis: number): Effect.Effect<void> => {
+const durableSleep = (branch: Branch, slot: Slot, startedAt: number, millis: number): Effect.Effect<void> => {
   const { execution } = branch
   const { session, engine } = execution
-  const [slot, identity] = identify(branch, millis)
-  const startedAt = engine.now()
+  const identity = slot.identity as CallIdentity
+  session.notebook.undrop(slot)
+  execution.openSleeps.delete(slot.key)
   const until = slot.opening?.type === "call" ? slot.opening.until! : startedAt + millis
   const start = Effect.sync(() => {
     if (slot.opening) session.write((fence) => recordWait(fence, identity, { until }))
@@ -50,18 +41,19 @@ const durableSleep = (branch: Branch, millis: number): Effect.Effect<void> => {
   })
   // Starting a sleep does not end a replay: a timeout that never fired is started again on every one.
   const take = (isStarted: boolean): Effect.Effect<void> =>
-    Effect.flatMap(session.turnstile.request(slot, isStarted), (turn) => {
+    Effect.flatMap(session.turnstile.enter(slot, isStarted), (turn) => {
       if (turn === "start") return Effect.flatMap(start, () => take(true))
       // A daemon fiber outlives the run that forked it, and must go on keeping time.
       if (turn === "closed") return sleepUntil(engine.clock, until)
-      return Effect.sync(() => execution.blame.slept(slot.key))
+      return Effect.sync(() => execution.blame.slept(branch, slot.key))
     })
   return Effect.onInterrupt(take(false), () =>
     Effect.sync(() => {
+      session.drop(slot)
       session.parker.sleeps.get(slot)?.cancel()
       if (session.parker.sleeps.delete(slot)) session.notebook.undrop(slot)
       if (slot.opening || session.state !== "active") execution.openSleeps.add(slot.key)
-      else session.journal.release(slot)
+      else if (!slot.recordedAs) session.journal.release(slot)
     }))
 }
 
@@ -70,8 +62,8 @@ export const runClock = (base: Clock.Clock): Clock.Clock => ({
   [Clock.ClockTypeId]: Clock.ClockTypeId,
   unsafeCurrentTimeMillis: () => base.unsafeCurrentTimeMillis(),
   unsafeCurrentTimeNanos: () => base.unsafeCurrentTimeNanos(),
-  currentTimeMillis: base.currentTimeMillis,
-  currentTimeNanos: base.currentTimeNanos,
+  currentTimeMillis: repeatable("millis", base.currentTimeMillis),
+  currentTimeNanos: Effect.map(repeatable("nanos", Effect.map(base.currentTimeNanos, String)), BigInt),
   sleep: (duration) =>
     Effect.withFiberRuntime((fiber) => {
       const branch = branchOf(fiber)
@@ -79,7 +71,11 @@ export const runClock = (base: Clock.Clock): Clock.Clock => ({
       if (millis === 0) return base.sleep(duration)
       const until = nowOn(base) + millis
       if (until > END_OF_TIME) return Effect.never
-      const isPlain = !branch || branch.enclosure || branch.execution.session.isOver
-      return isPlain ? sleepUntil(base, until) : durableSleep(branch, millis)
+      if (!branch || branch.enclosure || branch.execution.session.isOver) return sleepUntil(base, until)
+      branch.scope = fiber.getFiberRef(currentScope)
+      return Eager.flatMap(
+        branch.execution.find(branch, { kind: "sleep", name: "", print: String(millis) }),
+        (slot) => slot ? durableSleep(branch, slot, until - millis, millis) : sleepUntil(base, until)
+      )
     })
 })

@@ -21,8 +21,9 @@ import { fingerprint } from "../util/text.ts"
 import { type AnyExit, decodeExit, encodeExit } from "../values/exit.ts"
 import type { Codec } from "../values/schema.ts"
 import { branchOf, durably } from "./branch.ts"
-import { call, deliver } from "./calls.ts"
-import { recordAfter, runStep } from "./step.ts"
+import { call, deliver, unlessOnceTaken } from "./calls.ts"
+import { runStep } from "./step.ts"
+import { recordAfter } from "./tries.ts"
 import { withCaller } from "./triggers.ts"
 
 /** A handle is plain data, so that it can be logged or stored. Its schema is kept beside it. */
@@ -105,7 +106,7 @@ export const close = (token: Reference, exit: AnyExit): Effect.Effect<void, Toke
       timeout: undefined,
       record: recordAfter
     }
-    return durably("Closing a token", (branch) => runStep(branch, spec)) as Effect.Effect<
+    return durably("Closing a token", (branch, fiber) => runStep(branch, spec, fiber)) as Effect.Effect<
       void,
       Token.CloseError
     >
@@ -147,9 +148,12 @@ export const waitFor = (
         holdSlot: options.holdSlot,
         info: () => ({ type: "token", tokenId: id }),
         make: Effect.succeed((fence, identity) => recordWait(fence, identity, { targets: [id] }))
-      }, ({ key, resultOf }) =>
+      }, (answer) =>
         Effect.flatMap(
-          execution.reliably(exitOf(execution.engine, id, resultOf(id).outcome!, codec)),
-          (exit) => deliver(execution, [key], exit)
+          Effect.flatMap(
+            execution.reliably(exitOf(execution.engine, id, answer.resultOf(id).outcome!, codec)),
+            (exit) => unlessOnceTaken(branch, answer, answer.resultOf(id), exit)
+          ),
+          (exit) => deliver(branch, [answer.slot.key], exit)
         ))
     }))

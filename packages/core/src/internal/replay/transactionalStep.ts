@@ -12,7 +12,7 @@ import { untilAvailable } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
 import { sleepUntil } from "../util/time.ts"
 import { misuse } from "./branch.ts"
-import type { StepSpec } from "./step.ts"
+import type { StepSpec } from "./tries.ts"
 
 /** Before a step is tried again whose transaction the database could not take. */
 const PAUSE = 250
@@ -34,6 +34,7 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry },
       return yield* misuse("Step.transaction needs a storage on the application's SqlClient. Use layerFromClient.")
     }
     // What the run has noted so far must not be lost if this transaction rolls back.
+    session.noteReadings()
     if (!session.notebook.isEmpty) yield* session.commit(recordNotes)
 
     let hasBegun = false
@@ -45,7 +46,7 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry },
     })
     const body = Effect.gen(function*() {
       hasBegun = true
-      const entry = yield* Effect.flatMap(Effect.exit(effect), toEntry)
+      const entry = yield* Effect.flatMap(Effect.exit(effect), (exit) => toEntry(exit, false))
       if (entry.outcome.type !== "success") {
         return yield* Effect.zipRight(checkConnection, Effect.fail(new Rollback(entry)))
       }
@@ -62,7 +63,7 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry },
     const error = Cause.squash(exit.cause)
     if (error instanceof Rollback) return session.write((fence) => recordStep(fence, error.entry))
     if (error instanceof StorageError && error.reason === "rejected") {
-      const entry = yield* toEntry(Exit.die(error))
+      const entry = yield* toEntry(Exit.die(error), false)
       return session.write((fence) => recordStep(fence, entry))
     }
     // Whether it committed is not known. Handing the run back fences it, and the replay finds out from the journal.

@@ -24,7 +24,7 @@ import { makeId } from "../util/id.ts"
 import { fingerprint } from "../util/text.ts"
 import type { AnyExit } from "../values/exit.ts"
 import { aside, type Branch, branchOf, durably } from "./branch.ts"
-import { type Answer, call, deliver } from "./calls.ts"
+import { type Answer, call, deliver, unlessOnceTaken } from "./calls.ts"
 
 export interface Triggered {
   readonly batchId: string | undefined
@@ -118,12 +118,18 @@ export const triggerAll = (
   })
 
 const recordedExit = (
-  { execution }: Branch,
+  branch: Branch,
   answer: Answer,
   id: string,
   definition: Definition | undefined
-): Effect.Effect<AnyExit> =>
-  execution.reliably(exitOf(execution.engine, id, answer.resultOf(id).outcome!, definition?.codecs ?? {}))
+): Effect.Effect<AnyExit> => {
+  const { execution } = branch
+  const result = answer.resultOf(id)
+  return Eager.flatMap(
+    execution.reliably(exitOf(execution.engine, id, result.outcome!, definition?.codecs ?? {})),
+    (exit) => unlessOnceTaken(branch, answer, result, exit)
+  )
+}
 
 /** Gives each item's result, in the order of the items. */
 export const triggerAllAndWait = (
@@ -157,7 +163,7 @@ export const triggerAllAndWait = (
               Eager.map(
                 recordedExit(branch, answer, id, definitionAt(index)),
                 // A retry does not forget a batch: that would run its successful children again.
-                (exit) => isBatch ? exit : deliver(branch.execution, [answer.key], exit)
+                (exit) => isBatch ? exit : deliver(branch, [answer.slot.key], exit)
               ))
         )
     )
@@ -189,7 +195,7 @@ export const resultOf = (run: Reference, options: WaitOptions | undefined): Effe
         }, (answer) =>
           Effect.gen(function*() {
             const exit = yield* recordedExit(branch, answer, id, taskOfHandle(run) ?? (yield* registered))
-            return yield* deliver(execution, [answer.key], exit)
+            return yield* deliver(branch, [answer.slot.key], exit)
           })))
     })
   )

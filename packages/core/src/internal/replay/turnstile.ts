@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import { THE_ENGINE } from "./census.ts"
 import type { Slot } from "./journal.ts"
 
 /** What a fiber that asked for an operation is told: take its result, start it, or stop because the run is leaving. */
@@ -27,6 +28,8 @@ export class Turnstile {
   /** Operations with a result, the latest first. */
   private readonly ready: Array<Slot> = []
   private readonly starting = new Set<Slot>()
+  /** Operations that lost a race or a timeout on an earlier execution. They wait to lose it again. */
+  readonly blocked = new Set<Slot>()
   private isClosed = false
 
   constructor(private readonly nudge: () => void, private readonly onDropped: (slot: Slot) => void) {}
@@ -35,25 +38,36 @@ export class Turnstile {
     return this.ready.length > 0
   }
 
+  /** The operation whose result is next. */
+  get next(): Slot | undefined {
+    return this.ready.at(-1)
+  }
+
   get hasStarts(): boolean {
     return this.starting.size > 0
   }
 
-  /** `isStarted` says that the caller has started it, though the journal may not show that yet. */
-  request(slot: Slot, isStarted: boolean): Effect.Effect<Turn> {
-    return Effect.onInterrupt(this.enter(slot, isStarted), () => Effect.sync(() => this.drop(slot)))
-  }
-
-  /** As `request`, for a caller that has a finalizer anyway. It must `drop` the slot if it is interrupted. */
+  /**
+   * `isStarted` says that the caller has started it, though the journal may not show that yet. A caller that is
+   * interrupted must `drop` the slot.
+   */
   enter(slot: Slot, isStarted: boolean): Effect.Effect<Turn> {
     return Effect.async<Turn>((resume) => {
       if (this.isClosed) return resume(turns.closed)
       this.fibers.set(slot, resume)
-      if (slot.ending) this.insert(slot)
-      else if (slot.needsStart && !isStarted) this.starting.add(slot)
-      else this.pending.add(slot)
+      if (slot.cutBy && !slot.cutBy.isDelivered) this.blocked.add(slot)
+      else this.admit(slot, isStarted)
       this.nudge()
-    })
+    }, THE_ENGINE)
+  }
+
+  /** Lets in the operations that are still waited for, though what once cut them off has been delivered. */
+  admitSurvivors(): void {
+    for (const slot of this.blocked) {
+      if (slot.cutBy && !slot.cutBy.isDelivered) continue
+      this.blocked.delete(slot)
+      this.admit(slot, false)
+    }
   }
 
   /** The journal has more to say of this operation. */
@@ -71,9 +85,14 @@ export class Turnstile {
     return slot
   }
 
-  startAll(): void {
-    for (const slot of this.starting) this.resume(slot, "start")
-    this.starting.clear()
+  /** Says whether any started. */
+  startAll(mayStart: (slot: Slot) => boolean): boolean {
+    const slots = [...this.starting].filter(mayStart)
+    for (const slot of slots) {
+      this.starting.delete(slot)
+      this.resume(slot, "start")
+    }
+    return slots.length > 0
   }
 
   /** Turns away every fiber, now and later. Interruption does not reach those that wait inside a finalizer. */
@@ -83,6 +102,7 @@ export class Turnstile {
     this.ready.length = 0
     this.starting.clear()
     this.pending.clear()
+    this.blocked.clear()
   }
 
   private resume(slot: Slot, turn: Turn): void {
@@ -94,8 +114,14 @@ export class Turnstile {
   /** Nobody waits for this operation any more. */
   drop(slot: Slot): void {
     if (!this.fibers.delete(slot)) return
-    if (this.pending.delete(slot)) this.onDropped(slot)
+    if (this.pending.delete(slot) || this.blocked.delete(slot)) this.onDropped(slot)
     else if (!this.starting.delete(slot)) this.ready.splice(this.ready.lastIndexOf(slot), 1)
+  }
+
+  private admit(slot: Slot, isStarted: boolean): void {
+    if (slot.ending) this.insert(slot)
+    else if (slot.needsStart && !isStarted) this.starting.add(slot)
+    else this.pending.add(slot)
   }
 
   private insert(slot: Slot): void {

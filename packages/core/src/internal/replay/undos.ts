@@ -20,10 +20,11 @@ export class Undos {
   }
 
   /** The step that ended last is undone first. The journal must be up to date. */
-  runAll(): Effect.Effect<void, never, unknown> {
+  runAll(test: (key: string) => boolean = () => true): Effect.Effect<void, never, unknown> {
     const due = [...this.registered]
+      .filter(([{ key }]) => test(key))
       .map(([slot, undo]) => ({ entry: slot.opening as Entry<StepEntry> | undefined, undo }))
-      .filter(({ entry }) => entry?.outcome.type === "success")
+      .filter(({ entry }) => entry?.outcome.type === "success" || entry?.undoable)
       .sort((a, b) => b.entry!.seq - a.entry!.seq)
     return Effect.forEach(due, ({ entry, undo }) => undo(entry!), { discard: true })
   }

@@ -1,14 +1,26 @@
 import type { EntryRow, WaitpointRow } from "../../Storage.ts"
 import type { Outcome } from "./outcome.ts"
 
-/** A try of a step or an undo, with its result. */
-export interface StepEntry {
+/** Where a run stood when it came to an operation. A journal of format 1 has none of this. */
+export interface Position {
+  /** The names of the scopes around it, the outermost first. */
+  readonly scope?: ReadonlyArray<string> | undefined
+  /** The key of its predecessor: the record that its branch was last given, or its parent before the fork. */
+  readonly follows?: string | undefined
+  /** The forks that lead from the predecessor to it, as in `1/3.0/2`: the second of three, then the first of two. */
+  readonly fork?: string | undefined
+  /** How far the order of delivery had got. A replay gives out nothing later until it has come to this operation. */
+  readonly seen?: number | undefined
+}
+
+/** A try of a step or an undo, with its result. Only a step's first try has a position. */
+export interface StepEntry extends Position {
   readonly type: "step"
   readonly key: string
   readonly name: string
   readonly startedAt: number
   readonly outcome: Outcome
-  /** Whether the step named an undo. */
+  /** Whether the step took effect and named an undo. */
   readonly undoable?: true | undefined
   /** On an undo, the key of the step that it undoes. */
   readonly undoes?: string | undefined
@@ -34,16 +46,32 @@ export type CallKind =
   | "backoff"
   | "sleep"
 
-/** How a replay finds a call's record. */
-export interface CallIdentity {
-  readonly key: string
-  readonly kind: CallKind
-  /** The task, token or run that it concerns. */
+/** What an operation is, as far as its code says. */
+export interface Description<Kind = CallKind | "step"> {
+  readonly kind: Kind
+  /** A step's name, or the task, token or run that a call concerns. */
   readonly name: string
   /** A digest of its arguments. */
   readonly print: string
-  /** The branch of the run that made it. */
-  readonly branch: string
+}
+
+/** How a replay finds an operation's record. */
+export interface Identity<Kind = CallKind | "step"> extends Description<Kind>, Position {
+  readonly key: string
+  /** What format 1 has in place of a position. */
+  readonly branch?: string | undefined
+}
+
+export type CallIdentity = Identity<CallKind>
+
+/**
+ * The operation at this position has this key. It is written for a step that has a key and no record, and for an
+ * operation that a deploy has moved or an operator has settled.
+ */
+export interface PlaceEntry extends Identity {
+  readonly type: "place"
+  /** Whether an operator has said so, which no check overrules. */
+  readonly isSettled?: true | undefined
 }
 
 /** A call was made. If it waits, then it ends with a result for each of its targets, or one for its timer. */
@@ -52,6 +80,8 @@ export interface CallEntry extends CallIdentity {
   readonly targets?: ReadonlyArray<string> | undefined
   readonly until?: number | undefined
   readonly batchId?: string | undefined
+  /** On a plain sleep that became a timer at a shutdown. Like any plain sleep, it does not park the run. */
+  readonly staysPlain?: true | undefined
 }
 
 /** One of a wait's targets has ended, or its time has come. With an outcome and no target, the whole wait failed. */
@@ -64,7 +94,7 @@ export interface ResultEntry {
 
 /**
  * A plain sleep ended. It is written later than it happened, so `after` gives its place in the order of delivery:
- * next after the entry with that `seq`.
+ * its whole part is the `seq` of the entry that it came after, and its fraction orders the sleeps since.
  */
 export interface SleptEntry extends CallIdentity {
   readonly type: "slept"
@@ -77,11 +107,37 @@ export interface SleptEntry extends CallIdentity {
 /**
  * - `abandon`: the run stopped waiting, as for the loser of a race.
  * - `forget`: a retry is to do this again.
- * - `detour`: the call came after the failure that ended an attempt, so a retry may never come to it.
+ * - `cut`: the run gave it up on getting the result of `cause`, which had won a race or was a timeout.
+ * - `detour`: it came after the failure of `cause`, which ended an attempt, so a retry may never come to it.
+ * - `refuse`: its schema refused its result when it first came, so a refusal on a replay is no sign of an edit.
+ * - `redo`: its scope is to be done again, so neither its record nor its key is any operation's now.
  */
 export interface ClosingEntry {
-  readonly type: "abandon" | "forget" | "detour"
+  readonly type: "abandon" | "forget" | "cut" | "detour" | "redo" | "refuse"
   readonly key: string
+  readonly cause?: string | undefined
+}
+
+/** What a branch read from the clock and the random source at one position. More may follow under the same key. */
+export interface ReadsEntry extends Position {
+  readonly type: "reads"
+  readonly key: string
+  /** By what was read, such as `millis` or `int 0 10`. */
+  readonly values: Readonly<Record<string, ReadonlyArray<unknown>>>
+}
+
+/** What `Step.patched` said of the name in `key`. */
+export interface PatchEntry {
+  readonly type: "patch"
+  readonly key: string
+  readonly isPatched: boolean
+}
+
+/** The payload with the defaults that its schema gave it. */
+export interface PayloadEntry {
+  readonly type: "payload"
+  readonly key: "payload"
+  readonly outcome: Outcome
 }
 
 /** An attempt failed, and another was planned. The last attempt has no entry: the run's row describes it. */
@@ -93,7 +149,17 @@ export interface AttemptEntry {
   readonly outcome: Outcome
 }
 
-export type NewEntry = StepEntry | CallEntry | ResultEntry | SleptEntry | ClosingEntry | AttemptEntry
+export type NewEntry =
+  | StepEntry
+  | CallEntry
+  | ResultEntry
+  | SleptEntry
+  | ClosingEntry
+  | AttemptEntry
+  | PlaceEntry
+  | ReadsEntry
+  | PatchEntry
+  | PayloadEntry
 
 /** A journal only grows. `seq` counts from 1 without gaps, in the order of commit. */
 export type Entry<E extends NewEntry = NewEntry> = E & Omit<EntryRow, "type"> & { readonly at: number }

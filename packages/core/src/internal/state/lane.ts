@@ -1,10 +1,11 @@
-import { PARKED, type RunState } from "./run.ts"
+import { type Divergence, PARKED, type RunState } from "./run.ts"
 
 /** What an executor must have to run a run. */
 export interface Route {
   readonly task: string
   readonly version?: string | undefined
   readonly machine?: string | undefined
+  readonly divergence?: Pick<Divergence, "foundBy"> | undefined
 }
 
 /**
@@ -38,15 +39,21 @@ const modeOf = (run: RunState): Mode => {
 
 /** Names hold no control characters, so a tab can part them. */
 export const laneOf = (run: RunState): string =>
-  `${run.queue}\t${run.task}\t${run.version ?? ""}\t${run.machine ?? ""}\t${modeOf(run)}`
+  `${run.queue}\t${run.task}\t${run.version ?? ""}\t${run.machine ?? ""}\t${modeOf(run)}` +
+  (run.divergence ? `\t${run.divergence.foundBy}` : "")
+
+type LaneParts = [queue: string, task: string, version: string, machine: string, mode: Mode, foundBy?: string]
 
 export const parseLane = (name: string): Lane => {
-  const [queue, task, version, machine, mode] = name.split("\t") as [string, string, string, string, Mode]
-  return { name, queue, task, version: version || undefined, machine: machine || undefined, mode }
+  const [queue, task, version, machine, mode, foundBy] = name.split("\t") as LaneParts
+  const divergence = foundBy === undefined ? undefined : { foundBy }
+  return { name, queue, task, version: version || undefined, machine: machine || undefined, mode, divergence }
 }
 
 /** What an executor can run. */
 export interface Abilities {
+  /** The executor's id. Ids sort by when their executors started. */
+  readonly id: string
   /** Each task's id, with its version if it has one. */
   readonly tasks: ReadonlyArray<{ readonly id: string; readonly version?: string | undefined }>
   /** The machine labels that it serves. With none named, it serves all. */
@@ -55,6 +62,7 @@ export interface Abilities {
   readonly schedules?: ReadonlyArray<string> | undefined
 }
 
-export const canServe = ({ tasks, machines }: Abilities, route: Route): boolean =>
+export const canServe = ({ id: executorId, tasks, machines }: Abilities, route: Route): boolean =>
+  (route.divergence === undefined || route.divergence.foundBy < executorId) &&
   (route.machine === undefined || machines === undefined || machines.includes(route.machine)) &&
   tasks.some(({ id, version }) => id === route.task && (route.version === undefined || route.version === version))

@@ -15,7 +15,10 @@ export class OperationRecord {
   opening: Entry<StepEntry | CallEntry | SleptEntry> | undefined
   results: Array<Entry<ResultEntry>> = []
   isAbandoned = false
-  isDetour = false
+  /** The key of the failure that it came after, if that ended an attempt. It is empty if no operation failed. */
+  detourFrom: string | undefined
+  isRedone = false
+  isRefused = false
   /** The entry that ended it, if it has ended. */
   ending: Entry | undefined
   private lacking = 0
@@ -24,7 +27,9 @@ export class OperationRecord {
 
   /** Its place in the order of delivery. Ties, which are among plain sleeps, go by `seq`. */
   get order(): number {
-    return this.ending!.type === "slept" ? this.ending!.after + 0.5 : this.ending!.seq
+    const ending = this.ending!
+    if (ending.type !== "slept") return ending.seq
+    return ending.seen === undefined ? ending.after + 0.5 : ending.after
   }
 
   /** Whether it has yet to be started, or to be opened again. */
@@ -48,7 +53,13 @@ export class OperationRecord {
         this.isAbandoned = true
         return
       case "detour":
-        this.isDetour = true
+        this.detourFrom = entry.cause ?? ""
+        return
+      case "refuse":
+        this.isRefused = true
+        return
+      case "redo":
+        this.isRedone = true
         return
       case "forget":
         this.opening = this.ending = undefined
@@ -73,7 +84,7 @@ export const operationsOf = (
   for (const entry of entries) {
     if (entry.type === "attempt") continue
     let operation = current.get(entry.key)
-    if (entry.type === "forget") {
+    if (entry.type === "forget" || entry.type === "redo") {
       if (operation) operation.isForgotten = true
       current.delete(entry.key)
       continue

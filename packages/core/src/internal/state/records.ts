@@ -67,6 +67,8 @@ export interface RecordFields {
   /** `dueAt` is the end of the lease. */
   readonly executor: Abilities & {
     readonly name?: string | undefined
+    /** The storage format that it writes. An executor of format 1 does not say. */
+    readonly format?: number | undefined
     readonly concurrency: number
     readonly startedAt: number
     readonly seenAt: number

@@ -1,4 +1,5 @@
 import type { RunRow } from "../../Storage.ts"
+import type { NewEntry } from "./entry.ts"
 import type { Outcome, Ref } from "./outcome.ts"
 
 export const FINAL_STATUSES = [
@@ -41,6 +42,21 @@ export type StoredRetry = Backoff | { readonly delays: ReadonlyArray<number> }
 export interface Ending {
   readonly status: FinalStatus
   readonly outcome: Outcome
+}
+
+/** Why a replay could not go on. */
+export interface Divergence {
+  readonly message: string
+  /** The executor that found it. Only one that started later tries the run again. */
+  readonly foundBy: string
+  /** What to add to the journal if an operator says that the operation is new, or that the record is its own. */
+  readonly settlements?: Readonly<Record<"new" | "own", ReadonlyArray<NewEntry>>> | undefined
+}
+
+/** A guess that a replay made, or something else that it warned of. A run warns once for each `id`. */
+export interface Doubt {
+  readonly id: string
+  readonly message: string
 }
 
 /** What a trigger settles about a run. */
@@ -135,6 +151,8 @@ export interface RunState extends RunRow, RunSettings, Target {
   readonly heardSeq?: number | undefined
   /** What happens once in a run, and has: `onStart`, the cancel hooks, and the registering of a cancel handler. */
   readonly fired?: ReadonlyArray<"start" | "cancel" | "handler"> | undefined
+  readonly divergence?: Divergence | undefined
+  readonly doubts?: ReadonlyArray<Doubt> | undefined
   readonly metadataSize?: number | undefined
   readonly logLines?: number | undefined
   readonly logBlobs?: number | undefined

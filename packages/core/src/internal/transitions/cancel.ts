@@ -17,6 +17,7 @@ const stop = (workspace: Workspace, id: string): void => {
   end(workspace, run, { status: "CANCELED", outcome })
   if (run.attempt === 0) return retire(run)
   run.cleanup = true
+  if (run.divergence) run.divergence = undefined
   if (isHeld(run)) workspace.tellHolder(run)
   else enqueue(run)
 }

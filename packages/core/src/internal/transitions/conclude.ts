@@ -1,6 +1,6 @@
 /** The writes that end an attempt. */
 import type { AttemptEntry, ClosingEntry } from "../state/entry.ts"
-import type { Ending, RunState } from "../state/run.ts"
+import type { Divergence, Ending, RunState } from "../state/run.ts"
 import { keepOutcome, own } from "./belongings.ts"
 import { finish } from "./end.ts"
 import { type Fence, fenced, NOTHING } from "./fence.ts"
@@ -12,6 +12,7 @@ import type { RunDraft, Workspace } from "./workspace.ts"
 /** What comes after an attempt. `closings` mark the operations whose failure ended it, and those that followed. */
 export type Conclusion =
   | { readonly type: "requeue" }
+  | { readonly type: "diverge"; readonly divergence: Divergence }
   | { readonly type: "finish"; readonly ending: Ending; readonly closings?: ReadonlyArray<ClosingEntry> | undefined }
   | {
     readonly type: "retry"
@@ -40,6 +41,10 @@ export const conclude = (fence: Fence, claimed: RunState, conclusion: Conclusion
   fenced(fence, likelyWaiters(claimed), (workspace, run) => {
     // If a cancel came too late for the executor to see, the run is claimed again, and cleans up then.
     if ((run.cleanup && !fence.isCleanup) || conclusion.type === "requeue") return requeue(run)
+    if (conclusion.type === "diverge") {
+      run.divergence = conclusion.divergence
+      return requeue(run)
+    }
     for (const entry of conclusion.closings ?? []) workspace.append(run, entry)
     if (conclusion.type === "finish") finish(workspace, run, run.ending ?? conclusion.ending)
     else retry(workspace, run, conclusion)

@@ -1,24 +1,25 @@
 /** Every write by an executor names the epoch of its claim, and carries what the run has noted since its last. */
 import type { RecordKey } from "../../Storage.ts"
-import { type CallEntry, type Entry, type SleptEntry, waitpointIds } from "../state/entry.ts"
+import { type CallEntry, type Entry, type NewEntry, waitpointIds } from "../state/entry.ts"
 import { logBlob, type StoredLog } from "../state/log.ts"
 import { type MetadataChange, MetadataDraft } from "../state/metadata.ts"
 import { recordKey } from "../state/records.ts"
 import { isHeld, type RunState } from "../state/run.ts"
-import { setMetadata, setTags } from "./belongings.ts"
+import { own, setMetadata, setTags } from "./belongings.ts"
 import { type Needs, Transition } from "./transition.ts"
 import { abandonWait } from "./waitpoints.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
 
 /** What is not worth a commit of its own, and so goes with the run's next write. */
 export interface Notes {
-  readonly slept: ReadonlyArray<SleptEntry>
+  readonly entries: ReadonlyArray<NewEntry>
   readonly abandoned: ReadonlyArray<Entry<CallEntry>>
   /** By the id of the run whose metadata it is. */
   readonly metadata: ReadonlyMap<string, ReadonlyArray<MetadataChange>>
   readonly tags: ReadonlyArray<string> | undefined
   readonly logs: ReadonlyArray<StoredLog>
   readonly fired: RunState["fired"]
+  readonly doubts: RunState["doubts"]
 }
 
 export interface Fence {
@@ -53,7 +54,11 @@ const changeMetadata = (workspace: Workspace, id: string, changes: ReadonlyArray
 }
 
 const applyNotes = (workspace: Workspace, run: RunDraft, notes: Notes): void => {
-  for (const entry of notes.slept) workspace.append(run, entry)
+  for (const entry of notes.entries) {
+    if (entry.type === "payload") own(run, entry.outcome.value)
+    workspace.append(run, entry)
+  }
+  if (notes.doubts) run.doubts = [...run.doubts ?? [], ...notes.doubts]
   for (const call of notes.abandoned) abandonWait(workspace, run, call)
   for (const [id, changes] of notes.metadata) changeMetadata(workspace, id, changes)
   if (notes.tags) setTags(workspace, run, notes.tags)

@@ -1,5 +1,6 @@
 /** An executor has one lease, which covers all the runs that it holds. */
 import { RunCrashed } from "../../Errors.ts"
+import { SUSPECT_AFTER } from "../state/lane.ts"
 import { engineFailure } from "../state/outcome.ts"
 import { recordKey, type RecordOf } from "../state/records.ts"
 import { finish } from "./end.ts"
@@ -25,8 +26,15 @@ const crash = (workspace: Workspace, run: RunDraft, cure: string): void => {
   if (run.crashes < MAX_CRASHES) return requeue(run)
   const message =
     `Run ${run.id} of task ${run.task} was cut off ${MAX_CRASHES} times in a row, and made no progress. ${cure}`
+  const ending = { status: "CRASHED", outcome: engineFailure(new RunCrashed({ runId: run.id, message })) } as const
+  if (run.journal > 0 && !run.ending && !run.cleanup) {
+    // It may have steps to undo, so it gets a replay that starts nothing new. That too can crash only so often.
+    run.ending = ending
+    run.crashes = SUSPECT_AFTER
+    return requeue(run)
+  }
   run.epoch++
-  finish(workspace, run, { status: "CRASHED", outcome: engineFailure(new RunCrashed({ runId: run.id, message })) })
+  finish(workspace, run, ending)
 }
 
 const recoverRun = (workspace: Workspace, id: string): void =>

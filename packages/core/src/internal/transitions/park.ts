@@ -37,5 +37,14 @@ export const wake = (runId: string, epoch: number): Transition<void> =>
     if (run?.epoch === epoch && isParked(run)) enqueue(workspace.runs.edit(runId))
   })
 
-/** Gives a run back for another executor to go on with. It costs no attempt, and is not a crash. */
-export const handBack = (fence: Fence): Write => fenced(fence, NOTHING, (_, run) => requeue(run))
+/**
+ * Gives a run back for another executor to go on with. It costs no attempt, and is not a crash. `sleeps` become timers,
+ * and so keep their deadlines.
+ */
+export const handBack = (fence: Fence, sleeps: Parking["sleeps"] = []): Write =>
+  fenced(fence, NOTHING, (workspace, run) => {
+    for (const { identity, until } of run.cleanup ? [] : sleeps) {
+      addCall(workspace, run, identity, { until, staysPlain: true })
+    }
+    requeue(run)
+  })

@@ -12,7 +12,7 @@ import type { RunDraft, Workspace } from "./workspace.ts"
 
 export type Write = Transition<void | Lost>
 
-type CallDetails = Pick<CallEntry, "targets" | "until" | "batchId">
+type CallDetails = Pick<CallEntry, "targets" | "until" | "batchId" | "staysPlain">
 
 /** Anything that the journal gains shows that the run is not what kills its executors. */
 const progress = (run: RunDraft): void => {

@@ -1,0 +1,58 @@
+import * as Cause from "effect/Cause"
+import * as Exit from "effect/Exit"
+import * as FiberId from "effect/FiberId"
+import * as HashSet from "effect/HashSet"
+import { type AnyFiber, type Branch, branchOf } from "./branch.ts"
+
+/** What a fiber that waits for the engine says that it is blocked on. */
+export const THE_ENGINE: FiberId.FiberId = FiberId.runtime(-1, 0)
+
+/** `Fiber.status` tells this too, but only by scheduling the fiber, which would end the idleness that is being judged. */
+const blockerOf = (fiber: AnyFiber): FiberId.FiberId =>
+  (fiber as { readonly _asyncBlockingOn?: FiberId.FiberId | null })._asyncBlockingOn ?? FiberId.none
+
+/** A branch of a group ends with its `Exit` as its value. */
+const failureOf = (branch: Branch, exit: Exit.Exit<unknown, unknown>): Cause.Cause<unknown> | undefined => {
+  const own = branch.group && Exit.isSuccess(exit) && Exit.isExit(exit.value) ? exit.value : exit
+  return Exit.isFailure(own) && !Cause.isInterruptedOnly(own.cause) ? own.cause : undefined
+}
+
+/** The live branches of a run, and which of them wait for something that the engine cannot see, such as a promise. */
+export class Census {
+  body: Branch | undefined
+  /** Called when a branch of a group fails, and the others have yet to stop. */
+  onGroupFailed: ((branch: Branch) => void) | undefined
+  private forks: Set<Branch> | undefined
+
+  /** Call this when a fiber runs. */
+  meet(fiber: AnyFiber): void {
+    const branch = branchOf(fiber)
+    if (!branch?.parent || branch.fiber) return
+    const forks = this.forks ??= new Set()
+    branch.fiber = fiber
+    forks.add(branch)
+    fiber.addObserver((exit) => {
+      forks.delete(branch)
+      const failure = failureOf(branch, exit)
+      if (!failure) return
+      // Effect joins only the fibers that succeed.
+      branch.parent!.join(branch)
+      if (!branch.group || branch.group.failure) return
+      branch.group.failure = failure
+      this.onGroupFailed?.(branch)
+    })
+  }
+
+  /** Call this when the run is idle. A branch that waits for the engine, or for another branch, is not away. */
+  away(): Array<Branch> {
+    const live = [...this.body?.fiber!.unsafePoll() === null ? [this.body] : [], ...this.forks ?? []]
+    const byId = new Map(live.map((branch) => [branch.fiber!.id().id, branch]))
+    const parents = new Set(live.map(({ parent }) => parent))
+    return live.filter((branch) => {
+      const blocker = blockerOf(branch.fiber!)
+      if (blocker === THE_ENGINE || branch.leads || branchOf(branch.fiber!)?.enclosure) return false
+      const isInside = (id: number): boolean => byId.get(id) === branch ? parents.has(branch) : byId.has(id)
+      return !HashSet.some(FiberId.ids(blocker), isInside)
+    })
+  }
+}

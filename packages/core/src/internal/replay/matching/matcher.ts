@@ -1,0 +1,37 @@
+import type * as Effect from "effect/Effect"
+import type { Description } from "../../state/entry.ts"
+import type { Branch } from "../branch.ts"
+import type { Slot } from "../journal.ts"
+
+/** Decides which record each operation of an execution gets. */
+export interface Matcher {
+  /** Whether operations have positions. In a run that began on format 1 they do not. */
+  readonly hasPositions: boolean
+  /** Whether every record has been reached, so that whatever comes next is new. */
+  readonly isSpent: boolean
+  /**
+   * Gives an operation its record, or a slot for a new one, with `identity` set. It may take until the replay has gone
+   * further. Only a plain sleep can get nothing, and is then not durable.
+   */
+  find(branch: Branch, what: Description): Effect.Effect<Slot | undefined>
+  /** Whether the run had gone on from where this branch is, before this execution began. */
+  hasPassed(branch: Branch): Effect.Effect<boolean>
+  /** Nobody waits any more for an operation whose result has not been delivered. */
+  drop(slot: Slot): void
+  /** Notes the position and key of an operation that has no record yet. */
+  reserve(slot: Slot): void
+  /** Call this when the run is idle. It says whether results and starts must wait until it is next idle. */
+  holdsBack(): boolean
+  /** Call this when the run is idle, and has nothing to deliver or to start. It says whether that has changed. */
+  unblock(): boolean
+  /** Whether this operation must not start yet, though others may. */
+  withholds(slot: Slot): boolean
+  /** Call this when the body has succeeded. It says whether the run may end. */
+  mayEnd(): boolean
+}
+
+/** A step's key is made of its name, its `occurrence` among the steps of that name, and the number of the try. */
+export const stepKey = (prefix: string, occurrence: string | number, number: number, name: string): string =>
+  `${prefix}:${occurrence}:${number}:${name}`
+
+export const occurrenceIn = (key: string): string => key.slice("step:".length, key.indexOf(":", "step:".length))

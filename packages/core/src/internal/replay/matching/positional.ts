@@ -1,0 +1,238 @@
+/**
+ * Finds records by their positions. An operation that is exactly where it was gets its record at once. Any other waits
+ * until the replay can go no further, when every record that has an exact owner is taken, and is judged by the rule.
+ */
+import * as Effect from "effect/Effect"
+import type { Description, Entry, NewEntry } from "../../state/entry.ts"
+import type { Branch } from "../branch.ts"
+import { THE_ENGINE } from "../census.ts"
+import type { Journal, Slot } from "../journal.ts"
+import { leadsTo } from "../place.ts"
+import type { Session } from "../session.ts"
+import * as Doubts from "./doubts.ts"
+import type { Matcher } from "./matcher.ts"
+import { Keys, labelOf, Records } from "./records.ts"
+import { type Arrival, exactRecord, type Finding, isLeftOver, judge } from "./rule.ts"
+
+interface Question extends Arrival {
+  answer(slot: Slot | undefined): void
+}
+
+/** A plain sleep of up to this long, on the way to a record, is taken for part of work that has become slower. */
+const SHORT_SLEEP = 30_000
+
+const seenBy = (record: Slot): number => record.recordedAs!.seen!
+
+/** Findings that are sure come first, since the records that they take are then out of the others' way. */
+const rankOf = ({ record, doubt }: Finding): number => doubt ? (doubt.stops ? 2 : 1) : record ? 0 : 3
+
+export class PositionalMatcher implements Matcher {
+  readonly hasPositions = true
+  private readonly journal: Journal
+  private readonly records: Records
+  private readonly keys: Keys
+  /** The records that the replay should come to, and has not yet. The next is last. */
+  private readonly awaited: Array<Slot>
+  private readonly questions = new Set<Question>()
+  private readonly patches = new Map<(hasPassed: boolean) => void, number>()
+  private readonly moved = new Set<Slot>()
+
+  constructor(private readonly session: Session, entries: ReadonlyArray<Entry>) {
+    this.journal = session.journal
+    this.records = new Records(this.journal, entries)
+    this.keys = new Keys(new Set(entries.flatMap((entry) => "key" in entry ? entry.key : [])))
+    this.awaited = [...this.records.untaken].filter(({ detourFrom }) => detourFrom === undefined)
+      .sort((a, b) => seenBy(a) - seenBy(b)).reverse()
+  }
+
+  get isSpent(): boolean {
+    return this.records.untaken.size === 0 && this.questions.size === 0
+  }
+
+  find(branch: Branch, { kind, name, print }: Description): Effect.Effect<Slot | undefined> {
+    const { place: { after, path }, scope, trouble } = branch
+    const seen = this.session.delivered
+    const identity = { key: "", kind, name, print, scope: scope?.names, follows: after?.identity.key, fork: path, seen }
+    const arrival = { identity, branch, after, trouble }
+    const exact = this.isSpent ? undefined : exactRecord(this.records, arrival)
+    if (exact) return Effect.succeed(this.give(arrival, exact))
+    identity.key = this.keys.next(identity)
+    if (this.isSpent) return Effect.succeed(this.give(arrival, undefined))
+    return Effect.async((resume) => {
+      const question = { ...arrival, answer: (slot: Slot | undefined) => resume(Effect.succeed(slot)) }
+      this.questions.add(question)
+      this.session.scheduler.nudge()
+      return Effect.sync(() => this.questions.delete(question))
+    }, THE_ENGINE)
+  }
+
+  hasPassed(): Effect.Effect<boolean> {
+    if (this.isSpent) return Effect.succeed(false)
+    return Effect.async((resume) => {
+      const answer = (hasPassed: boolean): void => resume(Effect.succeed(hasPassed))
+      this.patches.set(answer, this.session.delivered)
+      this.session.scheduler.nudge()
+      return Effect.sync(() => this.patches.delete(answer))
+    }, THE_ENGINE)
+  }
+
+  drop(slot: Slot): void {
+    const { notebook, lastResult, delivered } = this.session
+    const { identity, key, recordedAs } = slot
+    if (identity?.kind === "sleep") {
+      // A timeout that lost to a promise left no record, so this one is of a later timeout in the same place.
+      if (recordedAs && identity.seen === delivered && !slot.isAbandoned) return this.records.putBack(slot)
+      if (!slot.opening) return
+    } else if (identity && !slot.opening) this.reserve(slot)
+    if (lastResult && lastResult !== slot.cutBy) notebook.add({ type: "cut", key, cause: lastResult.key })
+  }
+
+  reserve(slot: Slot): void {
+    if (slot.recordedAs || slot.isReserved) return
+    slot.isReserved = true
+    this.session.notebook.add({ ...slot.identity!, type: "place" })
+  }
+
+  holdsBack(): boolean {
+    const next = this.session.turnstile.next?.order ?? Infinity
+    const due = this.dueBefore(next)
+    if (!due && (next < Infinity || this.questions.size + this.patches.size === 0)) return false
+    const isAnyoneAway = due && this.session.census.away().length > 0
+    if (isAnyoneAway && this.session.parker.isPatient()) return true
+    if (this.answerPatches(next) || this.answerQuestions(next, due)) return true
+    // Changed code does not come to these.
+    const passed = next < this.journal.loadedLength + 1 ? next : Number.isInteger(next) ? seenBy(due!) + 1e-9 : 0
+    while (!isAnyoneAway && this.dueBefore(passed)) this.awaited.pop()
+    return false
+  }
+
+  unblock(): boolean {
+    const { turnstile, census, parker } = this.session
+    const loser = turnstile.blocked.values().next().value
+    if (!loser) return false
+    if (census.away().length > 0 && parker.isPatient()) return true
+    if (this.accept(Doubts.winnerGone(loser))) {
+      loser.cutBy = undefined
+      this.session.scheduler.nudge()
+    }
+    return true
+  }
+
+  /** A timeout that lost must lose again, however long the promise that it covers takes this time. */
+  withholds({ identity, branch }: Slot): boolean {
+    const due = identity?.kind === "sleep" && branch!.place === branch!.origin && this.dueBefore(Infinity)
+    const parent = due && identity.seen! <= seenBy(due) && branch!.parent
+    return !!parent && this.session.census.away().some((other) => other !== parent && other.isWithin(parent))
+  }
+
+  mayEnd(): boolean {
+    return [...this.records.untaken].every((record) =>
+      !isLeftOver(this.records, record) || this.accept(Doubts.leftOver(record))
+    )
+  }
+
+  /** The earliest record that the run had come to before it was given a result of this order. */
+  private dueBefore(order: number): Slot | undefined {
+    while (this.awaited.at(-1)?.isTaken) this.awaited.pop()
+    const record = this.awaited.at(-1)
+    return record && seenBy(record) < order ? record : undefined
+  }
+
+  private answerPatches(next: number): boolean {
+    const { size } = this.patches
+    for (const [answer, seen] of this.patches) {
+      const hasPassed = this.awaited.some((record) =>
+        !record.isTaken && (record.opening || record.cutBy) && seenBy(record) >= seen && seenBy(record) < next
+      )
+      if (!hasPassed && next < Infinity) continue
+      this.patches.delete(answer)
+      answer(hasPassed)
+    }
+    return this.patches.size < size
+  }
+
+  /** With a result still to deliver, it answers only those whose record must be reached before that. */
+  private answerQuestions(next: number, due: Slot | undefined): boolean {
+    const { records, moved } = this
+    const attemptFrom = this.journal.attempts.at(-1)?.seq ?? 0
+    const labels = new Map<string, Array<Question>>()
+    for (const question of this.questions) {
+      const label = labelOf(question.identity)
+      if (!labels.get(label)?.push(question)) labels.set(label, [question])
+    }
+    const all = [...labels.values()].flatMap((peers) =>
+      peers.map((question) => ({ question, ...judge({ records, peers, moved, attemptFrom }, question) }))
+    )
+    const pressing = all.filter(({ record, doubt }) =>
+      next === Infinity || doubt?.stops || (record && seenBy(record) < next)
+    )
+    const rank = pressing.reduce((least, finding) => Math.min(least, rankOf(finding)), Infinity)
+    const sleep = rank > 2 && due && all.find((finding) => !finding.record && isOnTheWay(finding.question, due))
+    if (sleep) {
+      this.questions.delete(sleep.question)
+      sleep.question.answer(undefined)
+      return true
+    }
+    for (const finding of pressing) {
+      if (rankOf(finding) === rank && !finding.record?.isTaken && !this.session.isOver) {
+        this.answer(finding.question, finding)
+      }
+    }
+    if (pressing.length > 0) this.session.scheduler.nudge()
+    return pressing.length > 0
+  }
+
+  private answer(question: Question, { record, doubt }: Finding): void {
+    this.questions.delete(question)
+    if (doubt && !this.accept(doubt)) return
+    const { identity } = question
+    if (record) {
+      const was = record.recordedAs!
+      this.keys.giveBack(identity)
+      this.moved.add(record)
+      // The next replay finds it exactly, whatever has been recorded by then.
+      if (was.follows !== identity.follows || was.fork !== identity.fork) {
+        this.session.notebook.add({ ...identity, type: "place", key: record.key })
+      }
+    }
+    question.answer(this.give(question, record))
+  }
+
+  private give({ identity, branch }: Arrival, record: Slot | undefined): Slot {
+    if (record) this.records.take(record)
+    const slot = this.journal.take(record?.key ?? identity.key)
+    slot.identity = record ? { ...identity, key: record.key } : identity
+    slot.branch = branch
+    return slot
+  }
+
+  /** Says whether the run goes on with its guess. */
+  private accept(doubt: Doubts.Doubt): boolean {
+    const { session } = this
+    const isCleaningUp = session.run.cleanup || session.run.ending
+    if (!doubt.stops && (!session.host.isStrict || isCleaningUp)) {
+      session.warn(doubt.id, doubt.message)
+      return true
+    }
+    const { rulings } = doubt
+    session.diverge(doubt.message, { new: this.entriesFor(rulings.new), own: this.entriesFor(rulings.own) })
+    return false
+  }
+
+  private entriesFor(rulings: ReadonlyArray<Doubts.Ruling>): Array<NewEntry> {
+    const keys = new Map<string | undefined, string>()
+    return rulings.map((ruling): NewEntry => {
+      if ("key" in ruling) return { type: "redo", key: ruling.key }
+      const [operation, record] = ruling
+      const isFree = !this.records.get(operation.key)
+      const key = record?.key ?? (isFree ? operation.key : this.keys.next(operation))
+      const follows = keys.get(operation.follows) ?? operation.follows
+      keys.set(operation.key, key)
+      return { ...operation, type: "place", key, follows, isSettled: true }
+    })
+  }
+}
+
+const isOnTheWay = ({ identity }: Arrival, { recordedAs }: Slot): boolean =>
+  identity.kind === "sleep" && Number(identity.print) <= SHORT_SLEEP && identity.follows === recordedAs!.follows &&
+  identity.fork !== undefined && leadsTo(identity.fork, recordedAs!.fork)

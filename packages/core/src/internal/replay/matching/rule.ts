@@ -1,0 +1,249 @@
+/**
+ * The rule: an operation gets its own record, or runs as new, or the run stops. These functions only judge. With
+ * unchanged code `exactRecord` finds every record, and `judge` is left with edits, error paths and forks that came or went.
+ */
+import type { Identity } from "../../state/entry.ts"
+import { descendsFrom, scopeOfTrouble, type Trouble } from "../blame.ts"
+import type { Branch } from "../branch.ts"
+import type { Slot } from "../journal.ts"
+import { compareForks, type Link } from "../place.ts"
+import * as Doubts from "./doubts.ts"
+import { labelOf, type Records, signatureOf } from "./records.ts"
+
+/** An operation that a replay has come to. Its key is the one that it will have if it is new. */
+export interface Arrival {
+  readonly identity: Identity
+  readonly branch: Branch
+  readonly after: Link | undefined
+  readonly trouble: Trouble | undefined
+}
+
+/** The record that an operation gets, which is none if it is new, and what speaks against that. */
+export interface Finding {
+  readonly record: Slot | undefined
+  readonly doubt?: Doubts.Doubt | undefined
+}
+
+export interface Evidence {
+  readonly records: Records
+  /** The operations that wait for a finding and have this one's label, this one among them. */
+  readonly peers: ReadonlyArray<Arrival>
+  /** The records that were given to an operation at another position, or with other arguments. */
+  readonly moved: ReadonlySet<Slot>
+  /** The `seq` at which the present attempt began. */
+  readonly attemptFrom: number
+}
+
+const NEW: Finding = { record: undefined }
+
+const was = (record: Slot): Identity => record.recordedAs!
+
+/** Waiting again does no harm, and a wait that ends early does. */
+const isTimer = ({ kind }: Identity): boolean => kind === "timer" || kind === "sleep"
+
+/** A wait for a run or a token has that one's id for its name, so it cannot be another's. */
+const namesItsTarget = ({ kind }: Identity): boolean => kind === "signal" || kind === "run"
+
+const startsWith = (names: ReadonlyArray<string> = [], start: ReadonlyArray<string> = []): boolean =>
+  start.every((name, depth) => name === names[depth])
+
+const areNested = (a: Identity["scope"], b: Identity["scope"]): boolean => startsWith(a, b) || startsWith(b, a)
+
+/**
+ * Whether a record was made after a failure that this operation does not come after. It may have been part of handling
+ * that failure, unless the failure was in a scope beside its own, or it follows on from a record that has been accepted.
+ */
+const isOffPath = (records: Records, record: Slot, { identity, trouble }: Arrival): boolean => {
+  const cause = record.detourFrom
+  if (cause === undefined || namesItsTarget(identity) || descendsFrom(trouble, cause)) return false
+  if (was(record).follows === identity.follows && records.get(identity.follows)?.detourFrom === cause) return false
+  return areNested(was(record).scope, records.get(cause)?.recordedAs!.scope ?? scopeOfTrouble(cause))
+}
+
+/** The record of this very operation at this very position. */
+export const exactRecord = (records: Records, arrival: Arrival): Slot | undefined => {
+  const sightings = records.at(arrival.identity).filter(({ record }) => !record.isTaken)
+  const exact = sightings.findLast(({ isSettled }) => isSettled) ??
+    sightings.find(({ record, print }) => print === arrival.identity.print && !isOffPath(records, record, arrival))
+  return exact?.record
+}
+
+/** The operations that led to a record and have not been reached, the nearest first, and the key of the one before. */
+const gapBefore = (
+  records: Records,
+  record: Slot
+): { readonly gap: Array<Slot>; readonly base: string | undefined } => {
+  const gap: Array<Slot> = []
+  let before = records.get(was(record).follows)
+  // A longer gap is no edit, and walking it for each turn of a loop would take time that grows with its square.
+  while (before && !before.isTaken && gap.length < 32) {
+    gap.push(before)
+    before = records.get(was(before).follows)
+  }
+  return { gap, base: before?.key }
+}
+
+/** Whether only operations of other labels have come or gone between a record's position and this one. */
+const standsIn = (records: Records, record: Slot, { identity, after }: Arrival): boolean => {
+  if (was(record).follows === identity.follows) return true
+  const { gap, base } = gapBefore(records, record)
+  const isInTheWay = (skipped: Slot): boolean =>
+    signatureOf(was(skipped)) === signatureOf(identity) ||
+    (identity.kind === "sleep" && was(skipped).fork !== undefined)
+  return base === after?.base && !gap.some(isInTheWay)
+}
+
+/** Look-alikes in one place go by the order of their forks. That says nothing unless there are as many of each. */
+const byOrder = (group: ReadonlyArray<Slot>, arrival: Arrival, peers: ReadonlyArray<Arrival>): Finding => {
+  const firstOfEach = [...new Map(group.toReversed().map((record) => [was(record).fork, record])).values()]
+    .sort((a, b) => compareForks(was(a).fork, was(b).fork))
+  const rivals = peers.filter(({ after }) => after?.base === arrival.after?.base)
+    .sort((a, b) => compareForks(a.identity.fork, b.identity.fork))
+  const record = firstOfEach[rivals.indexOf(arrival)]
+  if (rivals.length === firstOfEach.length || isTimer(arrival.identity)) return { record }
+  return { record, doubt: Doubts.lookAlikes(arrival.identity, record ?? firstOfEach.at(-1)!) }
+}
+
+/** A timeout that fired is found by the operations that it cut off, whatever its length is now. */
+const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: Slot): boolean => {
+  const covers = ({ branch }: Arrival): boolean =>
+    branch.place === branch.origin && branch.parent !== undefined &&
+    records.cutBy(record).some((cut) => cut.branch?.isWithin(branch.parent!) && !cut.branch.isWithin(branch))
+  const likeness = ({ identity }: Arrival): number =>
+    (identity.fork?.split(".").length === was(record).fork?.split(".").length ? 2 : 0) +
+    (identity.print === was(record).print ? 1 : 0)
+  return peers.filter(covers).sort((a, b) => likeness(b) - likeness(a))[0] === arrival
+}
+
+/** A plain sleep that has no record sleeps again, so it is never in doubt. */
+const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyArray<Slot>): Finding => {
+  const { records } = evidence
+  const { identity } = arrival
+  const fired = candidates.find((record) => firedTimeout(evidence, arrival, record))
+  if (fired) return { record: fired }
+  const others = candidates.filter((record) => records.cutBy(record).length === 0 && !record.isAbandoned)
+  const near = others.filter((record) => standsIn(records, record, arrival))
+  const sameLength = near.filter((record) => was(record).print === identity.print)
+  const peers = evidence.peers.filter((peer) => peer.identity.print === identity.print)
+  if (sameLength.length > 0) return byOrder(sameLength, arrival, peers)
+  // The length may be jittered, or edited. But one that ended with nothing after it may be a short sleep that is gone.
+  const ledSomewhere = (record: Slot): boolean =>
+    record.opening?.type !== "slept" || [...records.untaken].some((later) => was(later).seen! >= record.order)
+  return { record: near.find((record) => was(record).fork === identity.fork && ledSomewhere(record)) }
+}
+
+/** Whether a record that nothing has come to has a look-alike that something has, which may have been the wrong one. */
+export const isLeftOver = (records: Records, record: Slot): boolean => {
+  const identity = was(record)
+  if (isTimer(identity) || namesItsTarget(identity) || !record.opening) return false
+  if (record.detourFrom !== undefined || record.cutBy) return false
+  // The step that hands a token out says whose it is.
+  if (identity.kind === "token" && records.following(record.key).some((next) => was(next).kind === "step")) return false
+  return [...records.like(identity)].some(({ isTaken }) => isTaken)
+}
+
+const lastCallBefore = (records: Records, record: Slot): Slot | undefined => {
+  let before = records.get(was(record).follows)
+  while (before && was(before).kind === "step") before = records.get(was(before).follows)
+  return before
+}
+
+/** What speaks against a record that is not where it was. */
+const objection = ({ records, attemptFrom }: Evidence, arrival: Arrival, record: Slot): Doubts.Doubt | undefined => {
+  const { identity, after } = arrival
+  const held = after?.call
+  const token = identity.kind === "step" && held?.kind === "token" ? lastCallBefore(records, record) : undefined
+  if (token && token.key !== held!.key && signatureOf(was(token)) === signatureOf(held!)) {
+    return Doubts.otherToken(identity, record, held!, token)
+  }
+  const { gap } = gapBefore(records, record)
+  const leftOver = gap.find((skipped) => isLeftOver(records, skipped))
+  if (leftOver) return Doubts.leftOver(leftOver)
+  const isOnAnotherPath = gap.length > 0 && after?.base !== after?.identity.key
+  const isOfEarlierAttempt = identity.kind === "timer" && (record.opening?.seq ?? Infinity) < attemptFrom
+  return isOnAnotherPath && (identity.kind === "token" || isOfEarlierAttempt)
+    ? Doubts.elsewhere(identity, record)
+    : undefined
+}
+
+/** A token that was handed out by one step is now waited for after another. */
+const handedOutAnew = ({ records }: Evidence, { identity, after }: Arrival): Doubts.Doubt | undefined => {
+  if (identity.kind !== "signal" || after?.call?.kind !== "token" || after.base === after.identity.key) return undefined
+  const step = records.following(after.call.key).find((next) => was(next).kind === "step")
+  return step && step.detourFrom === undefined ? Doubts.handedOutAnew(identity, after.call, step) : undefined
+}
+
+/** Records that are of this operation's kind, name and arguments, and are somewhere else. */
+const amongAlike = (evidence: Evidence, arrival: Arrival, alike: ReadonlyArray<Slot>): Finding => {
+  const { records } = evidence
+  const { identity } = arrival
+  const near = alike.filter((record) => standsIn(records, record, arrival))
+  const peers = evidence.peers.filter((peer) => peer.identity.print === identity.print)
+  const isOnlyOne = records.like(identity).size === 1 && peers.length === 1 &&
+    (identity.kind !== "token" || identity.scope !== undefined)
+  const isAfterSameCall = alike.length === 1 && identity.kind !== "step" &&
+    lastCallBefore(records, alike[0]!)?.key === arrival.after?.call?.key
+  const finding: Finding = near.length > 0 && !namesItsTarget(identity)
+    ? byOrder(near, arrival, peers)
+    : isOnlyOne || isAfterSameCall || namesItsTarget(identity)
+    ? { record: alike[0] }
+    : { record: alike[0], doubt: Doubts.elsewhere(identity, alike[0]!) }
+  const { record, doubt } = finding
+  return { record, doubt: (record && objection(evidence, arrival, record)) ?? doubt }
+}
+
+/** Records that were made after a failure that has not happened this time. */
+const amongDetours = ({ records }: Evidence, { identity, after }: Arrival, record: Slot): Finding => {
+  if (isTimer(identity) || identity.kind === "token") return NEW
+  const before = records.get(was(record).follows)
+  const isOfLaterTurn = before && after && !before.isTaken && labelOf(was(before)) === labelOf(after.identity)
+  if (!isOfLaterTurn) return { record, doubt: Doubts.afterFailure(identity, record) }
+  return was(before).kind === "token" ? { record: undefined, doubt: Doubts.afterFailure(identity, record) } : NEW
+}
+
+/** What speaks against running an operation as new, in a place that the run had gone past. */
+const objectionToNew = ({ records }: Evidence, { identity, after }: Arrival): Doubts.Doubt | undefined => {
+  if (isTimer(identity) || namesItsTarget(identity)) return undefined
+  const later = records.following(after?.base).filter((record) => record.opening && record.detourFrom === undefined)
+  const rescoped = identity.kind === "token" ? undefined : later.find((record) => {
+    const { kind, name, print, scope } = was(record)
+    return kind === identity.kind && name === identity.name && print === identity.print &&
+      areNested(scope, identity.scope)
+  })
+  if (rescoped) return Doubts.rescoped(identity, rescoped)
+  const before = records.get(identity.follows)
+  const isRepeat = before && later.length > 0 && signatureOf(was(before)) === signatureOf(identity)
+  return isRepeat ? Doubts.repeated(identity, before) : undefined
+}
+
+/** Call this once the replay can go no further without it, so that every exact record has been taken. */
+export const judge = (evidence: Evidence, arrival: Arrival): Finding => {
+  const { records, moved, peers } = evidence
+  const { identity } = arrival
+  const labelled = records.labelled(identity)
+  const candidates = labelled.filter((record) => !isOffPath(records, record, arrival))
+  if (identity.kind === "sleep") return judgeSleep(evidence, arrival, candidates)
+
+  const hasSamePrint = (record: Slot): boolean => was(record).print === identity.print
+  const usable = candidates.filter((record) => !(isTimer(identity) && record.isAbandoned))
+  const alike = usable.filter(hasSamePrint)
+  const doubt = handedOutAnew(evidence, arrival)
+  if (doubt) return { record: alike[0], doubt }
+  if (alike.length > 0) return amongAlike(evidence, arrival, alike)
+
+  const here = new Set(records.at(identity).map(({ record }) => record))
+  const takenAway = [...records.like(identity)].find((record) =>
+    moved.has(record) && record.isTaken && (here.has(record) || record.identity!.print !== identity.print)
+  )
+  if (takenAway && !namesItsTarget(identity)) {
+    return { record: undefined, doubt: Doubts.takenAway(identity, takenAway) }
+  }
+
+  const near = usable.filter((record) => standsIn(records, record, arrival))
+  const changed = near.find((record) => here.has(record)) ?? (near.length > 0 && byOrder(near, arrival, peers).record)
+  if (changed) return { record: changed, doubt: changed.opening && Doubts.otherArguments(identity, changed) }
+
+  const detour = labelled.find((record) => hasSamePrint(record) && isOffPath(records, record, arrival))
+  if (detour) return amongDetours(evidence, arrival, detour)
+  return { record: undefined, doubt: objectionToNew(evidence, arrival) }
+}

@@ -1,0 +1,135 @@
+/** What a run reads from the clock and the random source outside its steps, so that a replay reads the same. */
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
+import * as Random from "effect/Random"
+import type { ClosingEntry, Entry, ReadsEntry } from "../state/entry.ts"
+import { branchOf } from "./branch.ts"
+import type { Slot } from "./journal.ts"
+import { fromTheEnd, type Place } from "./place.ts"
+
+/** A job that only ever computes writes nothing. Past this many unwritten values, a replay would read them afresh. */
+export const MAX_UNWRITTEN_READS = 10_000
+
+type Values = Record<string, Array<unknown>>
+
+/** The reads of one branch between two of its operations. */
+interface Series {
+  readonly key: string
+  readonly follows: string | undefined
+  readonly fork: string | undefined
+  /** By source, what an earlier execution read and this one has not yet. The next is last. */
+  readonly recorded: Values
+  /** How many operations had been noted when it began. */
+  from: number
+}
+
+const addressOf = ({ follows, fork }: Pick<ReadsEntry, "follows" | "fork">): string => `${follows}\t${fromTheEnd(fork)}`
+
+export class Readings {
+  private readonly recorded = new Map<string, Array<Series>>()
+  private readonly current = new WeakMap<Place, Series>()
+  private readonly used: Array<Series> = []
+  /** The operations since the first read. */
+  private readonly operations: Array<Slot> = []
+  private unwritten = new Map<Series, Values>()
+  private unwrittenCount = 0
+  private count = 0
+
+  constructor(entries: ReadonlyArray<Entry>) {
+    const all = new Map<string, Series>()
+    for (const entry of entries) {
+      if (entry.type === "forget") all.delete(entry.key)
+      if (entry.type !== "reads") continue
+      const { key, follows, fork, values } = entry
+      const series = all.get(key) ?? { key, follows, fork, recorded: {}, from: 0 }
+      all.set(key, series)
+      this.count = Math.max(this.count, Number(key.slice("reads:".length)))
+      for (const source in values) {
+        series.recorded[source] = [...values[source]!.toReversed(), ...series.recorded[source] ?? []]
+      }
+    }
+    for (const series of all.values()) {
+      if (!this.recorded.get(addressOf(series))?.push(series)) this.recorded.set(addressOf(series), [series])
+    }
+  }
+
+  get hasOverflowed(): boolean {
+    return this.unwrittenCount > MAX_UNWRITTEN_READS
+  }
+
+  read<A>(place: Place, source: string, fresh: Effect.Effect<A>): Effect.Effect<A> {
+    const series = this.seriesAt(place)
+    if (series.recorded[source]?.length) return Effect.succeed(series.recorded[source].pop() as A)
+    return Effect.map(fresh, (value) => {
+      if (++this.unwrittenCount > MAX_UNWRITTEN_READS) return value
+      const values = this.unwritten.get(series) ?? {}
+      this.unwritten.set(series, values)
+      ;(values[source] ??= []).push(value)
+      return value
+    })
+  }
+
+  began(slot: Slot): void {
+    if (this.used.length > 0) this.operations.push(slot)
+  }
+
+  take(): Array<ReadsEntry> {
+    if (this.unwrittenCount === 0) return []
+    const entries = [...this.unwritten].map(([{ key, follows, fork }, values]): ReadsEntry => (
+      { type: "reads", key, follows, fork, values }
+    ))
+    this.unwritten = new Map()
+    this.unwrittenCount = 0
+    return entries
+  }
+
+  /** What a retry is to read afresh: whatever led to no record that it keeps. */
+  forget(closed: ReadonlySet<string>): Array<ClosingEntry> {
+    const stands = (slot: Slot): boolean => slot.opening !== undefined && !closed.has(slot.key)
+    const last = this.operations.findLastIndex(stands)
+    const followed = (test: (slot: Slot) => boolean): Set<string | undefined> =>
+      new Set(this.operations.filter(test).map(({ identity }) => identity!.follows))
+    const [kept, lost] = [followed(stands), followed((slot) => !stands(slot))]
+    return this.used.filter(({ from, follows }) => from > last || (lost.has(follows) && !kept.has(follows)))
+      .map(({ key }) => ({ type: "forget", key }))
+  }
+
+  private seriesAt(place: Place): Series {
+    let series = this.current.get(place)
+    if (series) return series
+    const { after, path: fork } = place
+    const follows = after?.identity.key
+    // Reads that a deploy has parted from their predecessor, by adding a step, are found by the record before that.
+    series = this.recorded.get(addressOf({ follows, fork }))?.shift() ??
+      this.recorded.get(addressOf({ follows: after?.base, fork }))?.shift() ??
+      { key: `reads:${++this.count}`, follows, fork, recorded: {}, from: 0 }
+    series.from = this.operations.length
+    this.current.set(place, series)
+    if (this.unwrittenCount < MAX_UNWRITTEN_READS) this.used.push(series)
+    return series
+  }
+}
+
+/** `source` names what is read, with its arguments. The value must be plain JSON. */
+export const repeatable = <A>(source: string, fresh: Effect.Effect<A>): Effect.Effect<A> =>
+  Effect.withFiberRuntime((fiber) => {
+    const branch = branchOf(fiber)
+    const readings = branch && !branch.enclosure ? branch.execution.session.openReadings() : undefined
+    return readings ? readings.read(branch!.place, source, fresh) : fresh
+  })
+
+/** One source serves all of an executor's runs, and finds the run from the fiber that reads. */
+export const runRandom = (base: Random.Random): Random.Random => ({
+  [Random.RandomTypeId]: Random.RandomTypeId,
+  next: repeatable("next", base.next),
+  nextBoolean: repeatable("boolean", base.nextBoolean),
+  nextInt: repeatable("int", base.nextInt),
+  nextRange: (min, max) => repeatable(`range ${min} ${max}`, base.nextRange(min, max)),
+  nextIntBetween: (min, max) => repeatable(`int ${min} ${max}`, base.nextIntBetween(min, max)),
+  shuffle: (elements) =>
+    Effect.suspend(() => {
+      const all = [...elements]
+      const order = repeatable(`shuffle ${all.length}`, Effect.map(base.shuffle(all.keys()), Chunk.toArray))
+      return Effect.map(order, (order) => Chunk.unsafeFromArray(order.map((index) => all[index]!)))
+    })
+})

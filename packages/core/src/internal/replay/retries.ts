@@ -1,0 +1,77 @@
+/** Tells when `Effect.retry` is trying one step again, so that the step keeps its `Step.key`. */
+import type * as Context from "effect/Context"
+import * as Schedule from "effect/Schedule"
+import { errorsIn } from "../values/advice.ts"
+import type { Slot } from "./journal.ts"
+import { occurrenceIn } from "./matching/matcher.ts"
+import { labelOf } from "./matching/records.ts"
+
+/** One use of a step inside a retry or a repeat. */
+export interface Use {
+  /** What its `Step.key` is made of. */
+  occurrence: string
+  readonly slot: Slot
+  readonly effect: unknown
+  /** Effect makes new services for each try, and a new `iteration` for each but the first. */
+  readonly services: Context.Context<never>
+  readonly iteration: Schedule.IterationMetadata
+  result: "none" | "success" | { readonly error: unknown }
+}
+
+/** How many earlier uses of a name are looked at. */
+const RECENT = 16
+
+const haveEqualEntries = (
+  { unsafeMap: a }: Context.Context<never>,
+  { unsafeMap: b }: Context.Context<never>
+): boolean => a.size === b.size && [...a].every(([key, service]) => b.get(key) === service)
+
+/**
+ * Whether `earlier` may have been in the try in which `failed` was, so that `next` is `earlier` again and not `failed`.
+ * If it cannot be told, the answer is yes: two steps must never share a key.
+ */
+const mayShareTry = (earlier: Use, failed: Use, next: Use): boolean => {
+  if (earlier === failed || earlier.iteration !== failed.iteration) return false
+  if (earlier.services === failed.services) return true
+  const isSameEffect = next.effect === failed.effect && earlier.effect !== failed.effect
+  return !isSameEffect && !haveEqualEntries(earlier.services, failed.services)
+}
+
+export class Retries {
+  /** By label, and by the key of what a next try would follow: the step if it failed, or its predecessor if cut off. */
+  private readonly unfinished = new Map<string, { readonly use: Use; readonly before: ReadonlyArray<Use> }>()
+  private readonly recent = new Map<string, ReadonlyArray<Use>>()
+
+  /** Gives nothing for a step that is not inside a retry or a repeat. */
+  static iterationIn(services: Context.Context<never>): Schedule.IterationMetadata | undefined {
+    return services.unsafeMap.get(Schedule.CurrentIterationMetadata.key) as Schedule.IterationMetadata | undefined
+  }
+
+  begin(slot: Slot, effect: unknown, services: Context.Context<never>): Use {
+    const iteration = Retries.iterationIn(services)!
+    const use: Use = { occurrence: occurrenceIn(slot.key), slot, effect, services, iteration, result: "none" }
+    const label = labelOf(slot.identity!)
+    const previous = this.unfinished.get(`${slot.identity!.follows}\t${label}`)
+    if (
+      previous && isRetryOf(previous.use, use) && !previous.before.some((one) => mayShareTry(one, previous.use, use))
+    ) {
+      use.occurrence = previous.use.occurrence
+    }
+    const before = this.recent.get(label) ?? []
+    this.recent.set(label, [...before.slice(1 - RECENT), use])
+    for (const key of [slot.key, slot.identity!.follows]) this.unfinished.set(`${key}\t${label}`, { use, before })
+    return use
+  }
+
+  succeeded(use: Use): void {
+    const { key, identity } = use.slot
+    use.result = "success"
+    for (const at of [key, identity!.follows]) this.unfinished.delete(`${at}\t${labelOf(identity!)}`)
+  }
+}
+
+const isRetryOf = ({ result, iteration }: Use, { iteration: next }: Use): boolean => {
+  if (next === iteration || next.recurrence !== iteration.recurrence + 1 || result === "success") return false
+  // A step that was cut off has no error of its own. What a repeat goes on from is seldom an error.
+  return result === "none" ? next.input instanceof Error : errorsIn(next.input).includes(result.error)
+}

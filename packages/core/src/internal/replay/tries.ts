@@ -1,0 +1,181 @@
+/** Running one try of a step, and making its record. */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import { StepTimedOut } from "../../Errors.ts"
+import type { StepEntry } from "../state/entry.ts"
+import { recordStep } from "../transitions/record.ts"
+import * as Eager from "../util/eager.ts"
+import { show } from "../util/refusal.ts"
+import { within } from "../util/time.ts"
+import { type AnyExit, type Codecs, encodeOrExplain } from "../values/exit.ts"
+import type { RetryPlan } from "../values/retry.ts"
+import { type Branch, enclosed } from "./branch.ts"
+import type { Execution } from "./execution.ts"
+import type { Slot } from "./journal.ts"
+import { labelOf } from "./matching/records.ts"
+
+export type AnyEffect = Effect.Effect<unknown, unknown, unknown>
+
+export interface StepSpec {
+  readonly name: string
+  readonly effect: AnyEffect
+  readonly codecs: Codecs
+  readonly retry: RetryPlan | undefined
+  readonly timeout: number | undefined
+  readonly undo?: ((value: unknown) => AnyEffect) | undefined
+  readonly undoRetry?: RetryPlan | undefined
+  /** Runs a try, submits its record, and calls `done`. */
+  readonly record: (execution: Execution, attempt: Try, done: () => void) => Effect.Effect<void, never, unknown>
+}
+
+/** One try of a step. */
+export interface Try {
+  readonly effect: AnyEffect
+  /** `isDone` says that what a try which succeeded did stands, even if its result is refused. */
+  readonly toEntry: (exit: AnyExit, isDone: boolean) => Effect.Effect<StepEntry>
+}
+
+/** The usual way: run the effect, then write its result in the next group commit. */
+export const recordAfter: StepSpec["record"] = ({ session }, { effect, toEntry }, done) =>
+  Effect.flatMap(
+    Effect.exit(effect),
+    (exit) => {
+      const written = Eager.map(toEntry(exit, true), (entry) => {
+        session.write((fence) => recordStep(fence, entry))
+        done()
+      })
+      // What the step did has been done, so its record is made even if the run is being stopped.
+      return Eager.isDone(written) ? written : Effect.uninterruptible(written)
+    }
+  )
+
+export const subjectOf = (name: string) => (): string => `the result of step ${show(name)}`
+
+/** The effect is interruptible on its own fiber, so that the timeout works in a finalizer too. */
+const withTimeout = ({ name, effect }: StepSpec, duration: number): AnyEffect => {
+  const message = `Step ${show(name)} took more than its timeout of ${duration} ms.`
+  const timed = Effect.timeoutFail(effect, { duration, onTimeout: () => new StepTimedOut({ step: name, message }) })
+  return Effect.checkInterruptible((isInterruptible) =>
+    isInterruptible ? timed : Effect.flatMap(Effect.fork(Effect.interruptible(timed)), Fiber.join)
+  )
+}
+
+/** A step that is in flight, with all that has to be put back when it ends. One finalizer costs less than three. */
+export class Flight {
+  /** Of the present try. */
+  slot: Slot
+  /** What its effect gave in this execution, if it has an undo. */
+  result: Exit.Exit<unknown> | undefined
+  private isExecuting = false
+
+  constructor(
+    readonly branch: Branch,
+    readonly spec: StepSpec,
+    readonly first: Slot,
+    /** What its `Step.key` is made of. */
+    readonly occurrence: string,
+    /** If it is an undo, the key of the step. */
+    readonly undoes?: string
+  ) {
+    this.slot = first
+  }
+
+  get prefix(): "step" | "undo" {
+    return this.undoes === undefined ? "step" : "undo"
+  }
+
+  takeOff(): void {
+    const { first, branch: { execution: { steps } } } = this
+    const label = first.identity && labelOf(first.identity)
+    if (label !== undefined && !steps.get(label)?.add(first)) steps.set(label, new Set([first]))
+  }
+
+  /** Runs a try and submits its record. */
+  readonly execute = (): Effect.Effect<void, never, unknown> => {
+    const { branch, spec } = this
+    const { execution } = branch
+    const { run } = execution.session
+    const key = `${run.keyScope ?? run.id}:${this.prefix}:${this.occurrence}:${spec.name}`
+    const enclosure = { label: "a step", step: { name: spec.name, key } }
+    this.isExecuting = execution.hasStartedWork = true
+    execution.session.busy++
+    const isInGroup = branch.isInGroup()
+    if (!isInGroup) branch.enclosure = enclosure
+    const recorded = spec.record(execution, this.try(), this.executed)
+    if (!isInGroup) return recorded
+    // A group that batches requests goes on with a step on another fiber, which gets only what is in its FiberRefs.
+    const inside = enclosed(execution, enclosure, recorded)
+    return spec.undo && spec.record === recordAfter ? this.outlastingSiblings(inside) : inside
+  }
+
+  /** The last try's result goes to the run. */
+  end(exit: AnyExit): AnyExit {
+    if (this.first.identity) this.branch.follow(this.first)
+    return exit
+  }
+
+  land(): void {
+    const { first, branch: { execution: { session, steps } } } = this
+    this.executed()
+    session.drop(this.slot)
+    if (!first.identity) return
+    const label = labelOf(first.identity)
+    const others = steps.get(label)!
+    if (others.delete(first) && others.size === 0) steps.delete(label)
+  }
+
+  private readonly executed = (): void => {
+    if (!this.isExecuting) return
+    this.isExecuting = false
+    this.branch.execution.session.busy--
+    this.branch.enclosure = undefined
+  }
+
+  /** A step that a sibling's failure interrupts may have taken effect. It gets time to finish, so that it can be undone. */
+  private outlastingSiblings(step: Effect.Effect<void, never, unknown>): Effect.Effect<void, never, unknown> {
+    const { branch } = this
+    const { session, engine } = branch.execution
+    const mayFinish = (): boolean => !session.isOver && branch.isInGroup(({ failure }) => failure !== undefined)
+    const outlasting = Effect.uninterruptibleMask((restore) =>
+      Effect.flatMap(
+        Effect.forkDaemon(restore(step)),
+        (fiber) =>
+          Effect.onInterrupt(restore(Fiber.join(fiber)), () =>
+            Effect.zipRight(
+              mayFinish() ? within(engine.clock, session.host.cancelTimeout, Fiber.await(fiber)) : Effect.void,
+              Fiber.interrupt(fiber)
+            ))
+      )
+    )
+    return enclosed(branch.execution, { label: "a step" }, outlasting)
+  }
+
+  private try(): Try {
+    const { branch: { execution }, spec, undoes, slot: { key, identity } } = this
+    const { name, timeout, codecs } = spec
+    const { engine, context } = execution
+    const startedAt = engine.now()
+    let effect = timeout === undefined ? spec.effect : withTimeout(spec, timeout)
+    if (execution.isTraced) {
+      const attributes = { "perdure.run.id": context.runId, "perdure.step": name }
+      effect = Effect.withSpan(effect, `perdure.${this.prefix} ${name}`, { attributes, captureStackTrace: false })
+    }
+    return {
+      effect,
+      toEntry: (exit, isDone) => {
+        if (Exit.isFailure(exit) && execution.isShuttingDown) return execution.handBack()
+        return Eager.map(
+          execution.reliably(encodeOrExplain(engine.values, exit, codecs, subjectOf(name))),
+          (outcome) => {
+            const stands = Exit.isSuccess(exit) && (isDone || outcome.type === "success")
+            const undoable = (spec.undo !== undefined && stands) || undefined
+            if (undoable) this.result = exit as Exit.Exit<unknown>
+            const { scope, follows, fork, seen } = identity ?? {}
+            return { type: "step", key, name, startedAt, outcome, undoable, undoes, scope, follows, fork, seen }
+          }
+        )
+      }
+    }
+  }
+}
