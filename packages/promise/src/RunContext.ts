@@ -3,7 +3,7 @@
  *
  * @module
  */
-import type { DurationInput, Serializer, Token } from "perdure"
+import type { DurationInput, Serializer, Step, Token } from "perdure"
 import type { DurableExecutionStorageError } from "./Errors.ts"
 import type { ParentTaskExecutionSummary, TaskExecutionSummary } from "./Execution.ts"
 import type { TaskRetryOptions } from "./Task.ts"
@@ -48,6 +48,13 @@ export interface TaskRunContext extends TaskExecutionSummary {
     work: (step: StepContext) => A,
     options?: StepOptions
   ) => Promise<Serializer.Stored<Awaited<A>>>
+  /**
+   * Names the steps, sleeps and tokens that `work` makes, so that none is given a record of another scope. With `redo`,
+   * an error that leaves the scope and ends the attempt makes the retry do the whole scope again.
+   */
+  readonly scope: <A>(name: string, work: () => A, options?: Step.ScopeOptions) => Promise<Awaited<A>>
+  /** `true`, except in an execution that had passed this point before the patch existed. */
+  readonly patched: (name: string) => Promise<boolean>
   /** Waits for milliseconds, or for a duration such as `"3 days"`. It outlives restarts, and does not count as active. */
   readonly sleep: (duration: DurationInput) => Promise<void>
   /** Makes a token for `waitForToken`. A replay gets the same one. */

@@ -85,7 +85,7 @@ describe("the crash check", () => {
         id: "stamp",
         run: () =>
           Effect.gen(function*() {
-            const now = yield* Clock.currentTimeMillis
+            const now = (yield* Effect.clock).unsafeCurrentTimeMillis()
             return (yield* Step.run("remember", Effect.succeed(now))) === now
           })
       })

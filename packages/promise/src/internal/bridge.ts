@@ -3,7 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as FiberSet from "effect/FiberSet"
-import type * as Scope from "effect/Scope"
+import * as Queue from "effect/Queue"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { setImmediate } from "node:timers"
 import { type Client, CurrentRun, Step, Token, Wait } from "perdure"
@@ -29,23 +29,14 @@ const afterCallbacks = (start: () => void): Effect.Effect<void> =>
 
 const attemptEnded = (): Error => new DurableExecutionCancelledError("The attempt has ended.")
 
-/** The bridge whose step is calling, if one is. */
-const stepOwner = new AsyncLocalStorage<Bridge>()
-
-/** Runs each operation on a fiber of the run. One that is interrupted never settles, so no `catch` can swallow a park. */
-class Bridge {
-  private isOver = false
-  private isUsed = false
+/** The run's own signal, which also fires when the function has ended. It is made only if somebody asks for it. */
+class AttemptSignal {
   private hasAttemptEnded = false
   private controller: AbortController | undefined
 
-  constructor(
-    private readonly fork: (effect: Operation<void>) => unknown,
-    private readonly run: CurrentRun.RunContext
-  ) {}
+  constructor(private readonly run: CurrentRun.RunContext) {}
 
-  /** The run's own signal, which also fires when the function has ended. It is made only if somebody asks for it. */
-  get abortSignal(): AbortSignal {
+  get signal(): AbortSignal {
     if (this.controller) return this.controller.signal
     const controller = this.controller = new AbortController()
     const { signal } = this.run
@@ -57,57 +48,116 @@ class Bridge {
 
   /** An interruption may be a park, after which the attempt goes on. If it is not, the run's own signal has fired. */
   close(exit: Exit.Exit<unknown, unknown>): void {
-    this.isOver = true
     this.hasAttemptEnded = Exit.isSuccess(exit) || !Cause.isInterruptedOnly(exit.cause)
     if (this.hasAttemptEnded) this.controller?.abort(attemptEnded())
   }
+}
 
+/** Where the calling code is: in the scope that has this bridge, or in one of its steps. */
+const caller = new AsyncLocalStorage<{ readonly bridge: Bridge; readonly isStep: boolean }>()
+
+/**
+ * Runs each operation of a function, or of a scope in it, on a fiber of the run. One that is interrupted never settles,
+ * so no `catch` can swallow a park.
+ */
+class Bridge {
+  isOver = false
+  private isUsed = false
+
+  constructor(
+    readonly run: CurrentRun.RunContext,
+    private readonly fork: (effect: Operation<void>) => unknown,
+    /** What the function's own fiber is to do next. An `Exit` is the function's end. */
+    private readonly inbox: Queue.Queue<Operation<void> | { readonly end: Exit.Exit<unknown, unknown> }>
+  ) {}
+
+  /** Calls a function that returns a value, a promise or an Effect, and serves it until it has ended. */
+  call(code: () => unknown): Operation<unknown> {
+    return Effect.gen(this, function*() {
+      const end = (end: Exit.Exit<unknown, unknown>): unknown => Queue.unsafeOffer(this.inbox, { end })
+      caller.run({ bridge: this, isStep: false }, async () => await code())
+        .then((value) => end(Exit.succeed(value)), (error) => end(Exit.fail(error)))
+      let next = yield* this.inbox
+      for (; Effect.isEffect(next); next = yield* this.inbox) yield* next
+      const result = yield* next.end
+      return Effect.isEffect(result) ? yield* result as Operation<unknown> : result
+    })
+  }
+
+  /** The operation goes to the innermost scope of the code that calls. */
   perform<A>(api: string, operation: () => Operation<A>, convert: (error: unknown) => unknown = toError): Promise<A> {
+    const from = caller.getStore()?.bridge.run === this.run ? caller.getStore() : undefined
     const promise = new Promise<A>((resolve, reject) => {
+      const bridge = from?.bridge ?? this
       // The signal fires before the run's fiber is interrupted.
-      if (this.isOver || this.run.signal.aborted) return
-      if (stepOwner.getStore() === this) {
+      if (bridge.isOver || this.run.signal.aborted) return
+      if (from?.isStep) {
         throw DurableExecutionError.nonRetryable(
           `${api} cannot be used inside a step, which is not replayed. Move it into the run itself.`
         )
       }
-      if (!this.isUsed) this.fork(afterCallbacks(() => this.isUsed = true))
-      this.fork(Effect.flatMap(Effect.exit(Effect.suspend(operation)), (exit) => {
-        if (Exit.isSuccess(exit)) return afterCallbacks(() => resolve(exit.value))
-        if (Cause.isInterruptedOnly(exit.cause)) return Effect.void
-        return afterCallbacks(() => reject(convert(Cause.squash(exit.cause))))
-      }))
+      bridge.start(
+        operation,
+        (exit) => Exit.isSuccess(exit) ? resolve(exit.value) : reject(convert(Cause.squash(exit.cause)))
+      )
     })
     // It can reject while the function is awaiting another, and Node.js would end the process for that.
     promise.catch(() => {})
     return promise
   }
+
+  /** The function's fiber takes over from the operation's, which makes that the predecessor of what the callbacks do. */
+  private start<A>(operation: () => Operation<A>, settle: (exit: Exit.Exit<A, unknown>) => void): void {
+    if (!this.isUsed) this.fork(afterCallbacks(() => this.isUsed = true))
+    this.fork(Effect.flatMap(Effect.exit(Effect.suspend(operation)), (exit) =>
+      Effect.withFiberRuntime((fiber) => {
+        if (Exit.isFailure(exit) && Cause.isInterruptedOnly(exit.cause)) return Effect.void
+        return Effect.asVoid(
+          Queue.offer(this.inbox, Effect.zipRight(fiber.inheritAll, afterCallbacks(() => settle(exit))))
+        )
+      })))
+  }
 }
 
-/** Calls a function that returns a value, a promise or an Effect. */
-const settled = (call: () => unknown): Operation<unknown> =>
-  Effect.flatMap(
-    Effect.tryPromise({ try: async () => await call(), catch: (error) => error }),
-    (result) => Effect.isEffect(result) ? result as Operation<unknown> : Effect.succeed(result)
-  )
+/**
+ * Operations that the function leaves pending are given up when it ends. The runtime is not captured in an
+ * `acquireRelease`, where its fibers could not be interrupted.
+ */
+const bridged = (context: CurrentRun.RunContext, code: (bridge: Bridge) => unknown): Operation<unknown> =>
+  Effect.scoped(Effect.gen(function*() {
+    const bridge: Bridge = new Bridge(
+      context,
+      yield* FiberSet.makeRuntime<Client.Client>(),
+      yield* Queue.unbounded<never>()
+    )
+    yield* Effect.addFinalizer(() => Effect.sync(() => bridge.isOver = true))
+    return yield* bridge.call(() => code(bridge))
+  }))
 
 const stepOf = (bridge: Bridge): TaskRunContext["step"] => (name, work, options = {}) =>
   bridge.perform("ctx.step", () => {
     if (typeof work !== "function") throw refusal("A step's work", "a function", work)
     const effect = Effect.flatMap(Step.key, (key) =>
       Effect.tryPromise({
-        try: async (signal) => await stepOwner.run(bridge, work, { key, signal }),
+        try: async (signal) => await caller.run({ bridge, isStep: true }, work, { key, signal }),
         catch: (error) => error
       }))
     return Step.run(name, effect, { retry: policyOf(options.retryOptions), timeout: timeoutOf(options.timeoutMs) })
   }, toStepError) as never
+
+const scopeOf = (bridge: Bridge): TaskRunContext["scope"] => (name, work, options) =>
+  bridge.perform("ctx.scope", () => {
+    if (typeof work !== "function") throw refusal("A scope's work", "a function", work)
+    return Step.scope(name, bridged(bridge.run, () => work()), options)
+  }, (error) => error instanceof DurableExecutionError ? error : toStepError(error)) as never
 
 const summaryOf = ({ id, taskId }: CurrentRun.RunContext["root"]): TaskExecutionSummary => ({ taskId, executionId: id })
 
 const contextOf = (
   context: CurrentRun.RunContext,
   parent: TaskRunContext["parent"],
-  bridge: Bridge
+  bridge: Bridge,
+  attempt: AttemptSignal
 ): TaskRunContext => ({
   taskId: context.taskId,
   executionId: context.runId,
@@ -116,33 +166,30 @@ const contextOf = (
   root: context.parent && summaryOf(context.root),
   parent,
   get abortSignal() {
-    return bridge.abortSignal
+    return attempt.signal
   },
   get shutdownSignal() {
     return context.shutdownSignal
   },
   step: stepOf(bridge),
+  scope: scopeOf(bridge),
+  patched: (name) => bridge.perform("ctx.patched", () => Step.patched(name)),
   sleep: (duration) => bridge.perform("ctx.sleep", () => Wait.for(duration)),
   createToken: (options) => bridge.perform("ctx.createToken", () => Token.create(options)),
   waitForToken: (token) => bridge.perform("ctx.waitForToken", () => Wait.forToken(token))
 })
 
-/** Not an `acquireRelease`, since the fibers of a runtime that is captured there cannot be interrupted. */
-const openBridge = (context: CurrentRun.RunContext): Effect.Effect<Bridge, never, Client.Client | Scope.Scope> =>
-  Effect.tap(
-    Effect.map(FiberSet.makeRuntime<Client.Client>(), (fork) => new Bridge(fork, context)),
-    (bridge) => Effect.addFinalizer((exit) => Effect.sync(() => bridge.close(exit)))
-  )
-
-/** Calls a task's function, and gives its result. Operations that it leaves pending are given up when it ends. */
+/** Calls a task's function, and gives its result. */
 export const invoke = (
   { places }: Catalog,
   code: (context: TaskRunContext, input: never) => unknown,
   input: unknown,
   context: CurrentRun.RunContext
 ): Operation<unknown> =>
-  Effect.scoped(Effect.gen(function*() {
-    const parent = yield* places.parentOf(context)
-    const bridge = yield* openBridge(context)
-    return yield* settled(() => code(contextOf(context, parent, bridge), input as never))
-  }))
+  Effect.flatMap(places.parentOf(context), (parent) => {
+    const attempt = new AttemptSignal(context)
+    return Effect.onExit(
+      bridged(context, (bridge) => code(contextOf(context, parent, bridge, attempt), input as never)),
+      (exit) => Effect.sync(() => attempt.close(exit))
+    )
+  })

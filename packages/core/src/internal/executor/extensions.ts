@@ -1,13 +1,15 @@
 /** Hooks and middleware that come as Layers. There can be any number, so each is a service with a key of its own. */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import { globalValue } from "effect/GlobalValue"
 
 type Kind = "hooks" | "middleware"
 
-let count = 0
+/** Every loaded copy of Perdure counts together, or two Layers would get one key. */
+const made = globalValue("perdure/extensions", () => ({ count: 0 }))
 
 export const extensionTag = (kind: Kind): Context.Tag<never, unknown> =>
-  Context.GenericTag<never, unknown>(`perdure/${kind}/${String(count++).padStart(9, "0")}`)
+  Context.GenericTag<never, unknown>(`perdure/${kind}/${String(made.count++).padStart(9, "0")}`)
 
 /** In the order in which their Layers were made. */
 export const extensionsIn = <A>(context: Context.Context<never>, kind: Kind): Array<A> =>
