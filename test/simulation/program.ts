@@ -227,7 +227,7 @@ class Interpreter {
 
 /** The tasks of one executor. Each runs whichever plan its payload names. */
 export const tasksFor = (stage: Stage, process: Process) =>
-  process.world.scenario.tasks.map(({ hookMillis, hasMiddleware, ...queue }, index) => {
+  stage.witness.world.scenario.tasks.map(({ hookMillis, hasMiddleware, ...queue }, index) => {
     const hook = hookMillis === undefined ? undefined : () => Effect.sleep(hookMillis)
     return Task.make({
       id: `task${index}`,

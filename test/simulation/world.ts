@@ -38,7 +38,10 @@ export const EPOCH = Date.UTC(2030, 0, 1)
 /** More tasks than this with no time passing is a busy loop. */
 const MAX_TASKS_AT_ONE_TIME = 300_000
 
-export class World {
+/** How the tasks of processes are ordered, which is all that the world itself reads of a scenario. */
+export type Scheduling = Pick<Scenario, "demotion" | "disorder" | "timeSlice">
+
+export class World<S extends Scheduling = Scenario> {
   /** Since the simulation began. */
   now = 0
   violation: Violation | undefined
@@ -50,7 +53,7 @@ export class World {
   /** The latest first. */
   private readonly timers: Array<Timer> = []
 
-  constructor(readonly seed: number, readonly scenario: Scenario) {
+  constructor(readonly seed: number, readonly scenario: S) {
     this.dice = new Dice(seed, 1)
   }
 
@@ -119,7 +122,7 @@ export class Process implements Scheduler.Scheduler {
   private lastFiber: unknown
   private runtime: Runtime.Runtime<never> | undefined
 
-  constructor(readonly world: World, readonly name: string) {
+  constructor(readonly world: World<Scheduling>, readonly name: string) {
     world.processes.push(this)
   }
 
