@@ -1,9 +1,9 @@
 /** The operations that are recorded, written against the public API. Each gives the identity that its result names. */
 import { Effect } from "effect"
 import { type Client, Task, Token, type TokenFailed, Wait } from "perdure"
+import { Runs, Step } from "perdure"
 import type { Process } from "../simulation/world.ts"
 import { identity, type Place } from "./place.ts"
-import { Runs, Step } from "./shim.ts"
 import type { Of } from "./trial.ts"
 import { ownerOf, type Witness } from "./witness.ts"
 

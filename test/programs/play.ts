@@ -1,10 +1,10 @@
 /** Runs a trial's program on one executor after another, in simulated time, until it ends or diverges. */
 import { Cause, type Context, Effect, Exit, type Fiber, GlobalValue, Layer, Scope } from "effect"
 import { Client, MemoryStorage, Storage } from "perdure"
+import { Executor, Runs } from "perdure"
 import { Process, type Scheduling, World } from "../simulation/world.ts"
 import { mainTask } from "./interpret.ts"
 import { childTask, type Stage } from "./leaves.ts"
-import { Executor, Runs } from "./shim.ts"
 import type { Restart, Trial } from "./trial.ts"
 import { Witness } from "./witness.ts"
 

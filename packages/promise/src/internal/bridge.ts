@@ -53,6 +53,9 @@ class AttemptSignal {
   }
 }
 
+/** What a function's own fiber is to do next, or how the function has ended. */
+type Message = Operation<void> | { readonly end: Exit.Exit<unknown, unknown> }
+
 /** Where the calling code is: in the scope that has this bridge, or in one of its steps. */
 const caller = new AsyncLocalStorage<{ readonly bridge: Bridge; readonly isStep: boolean }>()
 
@@ -67,8 +70,7 @@ class Bridge {
   constructor(
     readonly run: CurrentRun.RunContext,
     private readonly fork: (effect: Operation<void>) => unknown,
-    /** What the function's own fiber is to do next. An `Exit` is the function's end. */
-    private readonly inbox: Queue.Queue<Operation<void> | { readonly end: Exit.Exit<unknown, unknown> }>
+    private readonly inbox: Queue.Queue<Message>
   ) {}
 
   /** Calls a function that returns a value, a promise or an Effect, and serves it until it has ended. */
@@ -128,7 +130,7 @@ const bridged = (context: CurrentRun.RunContext, code: (bridge: Bridge) => unkno
     const bridge: Bridge = new Bridge(
       context,
       yield* FiberSet.makeRuntime<Client.Client>(),
-      yield* Queue.unbounded<never>()
+      yield* Queue.unbounded<Message>()
     )
     yield* Effect.addFinalizer(() => Effect.sync(() => bridge.isOver = true))
     return yield* bridge.call(() => code(bridge))
