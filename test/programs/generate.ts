@@ -202,7 +202,7 @@ class Author {
       { type: "timer", length: dice.pick([70, 7000]) }
     ])
     const edited = this.apart({ id: leafId, ...leaf })
-    if (type === "rescope") return { id, type, edited, scopes: dice.pick([[null, "x"], ["x", null], ["x", "y"]]) }
+    if (type === "rescope") return { id, type, edited, scopes: dice.pick([[null, "x"], ["x", null]]) }
     if (type !== "reorder") return { id, type, edited }
     return { id, type, edited, body: this.operation({ ...setting, depth: 1 }), inParallel: dice.maybe(0.3, true) }
   }

@@ -1,7 +1,6 @@
 /** Turns a program into a task, with Effect's own operators for its control flow. */
 import { Cause, Effect, Exit, Fiber, Option, Schedule } from "effect"
-import { Task } from "perdure"
-import { Step } from "perdure"
+import { Step, Task } from "perdure"
 import { child, type Code, type Execution, nameOf, step, token, wait } from "./leaves.ts"
 import { identity, inBranch, inRedo, inTry, inTurn, type Place, start } from "./place.ts"
 import type { Detour, Of, Operation } from "./trial.ts"

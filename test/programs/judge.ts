@@ -9,9 +9,18 @@ export const CLASSES = ["apart", "look-alikes", "error path", ...EDITS] as const
 
 /**
  * `warned wrong` is a guess that was warned of and was wrong. `diverged late` had started a step or a child on a wrong
- * record by then. `wrong` completed with a rule broken and no word of it, and `broken` is any other failure.
+ * record by then. `refused` started two steps of one name side by side, which is a `UsageError`. `wrong` completed with a rule broken and no word of it, and `broken` is any other failure.
  */
-export const OUTCOMES = ["right", "warned", "warned wrong", "diverged", "diverged late", "wrong", "broken"] as const
+export const OUTCOMES = [
+  "right",
+  "warned",
+  "warned wrong",
+  "diverged",
+  "diverged late",
+  "refused",
+  "wrong",
+  "broken"
+] as const
 
 export interface Verdict {
   readonly class: typeof CLASSES[number]
@@ -44,6 +53,8 @@ const faultIn = ({ program }: Trial, { witness }: Play, run: Ending): Violation 
 const outcomeOf = (trial: Trial, play: Play, run: Ending | undefined): [Verdict["outcome"], Violation?] => {
   if (play.world.violation || !run) return ["broken", play.world.violation!]
   const fault = faultIn(trial, play, run)
+  const isRefused = run.status === "FAILED" && /in flight at once/.test((run.error as Error).message ?? "")
+  if (isRefused && !play.witness.fault && classOf(trial, play) !== "apart") return ["refused"]
   const doubt = run.divergence ?? run.doubts[0]
   if (!doubt) return fault ? [run.status === "COMPLETED" ? "wrong" : "broken", fault] : ["right"]
   if (classOf(trial, play) === "apart") {

@@ -1,7 +1,6 @@
 /** The operations that are recorded, written against the public API. Each gives the identity that its result names. */
 import { Effect } from "effect"
-import { type Client, Task, Token, type TokenFailed, Wait } from "perdure"
-import { Runs, Step } from "perdure"
+import { type Client, Runs, Step, Task, Token, type TokenFailed, Wait } from "perdure"
 import type { Process } from "../simulation/world.ts"
 import { identity, type Place } from "./place.ts"
 import type { Of } from "./trial.ts"

@@ -1,7 +1,6 @@
 /** Runs a trial's program on one executor after another, in simulated time, until it ends or diverges. */
 import { Cause, type Context, Effect, Exit, type Fiber, GlobalValue, Layer, Scope } from "effect"
-import { Client, MemoryStorage, Storage } from "perdure"
-import { Executor, Runs } from "perdure"
+import { Client, Executor, MemoryStorage, Runs, Storage } from "perdure"
 import { Process, type Scheduling, World } from "../simulation/world.ts"
 import { mainTask } from "./interpret.ts"
 import { childTask, type Stage } from "./leaves.ts"
@@ -15,7 +14,7 @@ export type Ending = Effect.Effect.Success<ReturnType<typeof Runs.retrieve>>
 /** Longer than any program takes. */
 const TIME_LIMIT = 3_600_000
 
-const STOPS = new Set("COMPLETED FAILED CANCELED TIMED_OUT CRASHED SYSTEM_FAILURE EXPIRED PENDING_VERSION".split(" "))
+const STOPS = new Set("COMPLETED FAILED CANCELED TIMED_OUT CRASHED SYSTEM_FAILURE EXPIRED".split(" "))
 
 /** Effect holds on to every root fiber until it ends, which those of a killed process never do. */
 const { roots } = GlobalValue.globalValue(Symbol.for("effect/FiberScope/Global"), () => ({ roots: new Set<unknown>() }))
@@ -46,6 +45,11 @@ export class Play implements Stage {
 
   constructor(private readonly trial: Trial) {}
 
+  private get hasStopped(): boolean {
+    return STOPS.has(this.run?.status ?? "") ||
+      (this.run as { divergence?: unknown } | undefined)?.divergence !== undefined
+  }
+
   /** Gives the run as it stopped, unless it never did. */
   toEnd(): Ending | undefined {
     const { world } = this
@@ -53,7 +57,7 @@ export class Play implements Stage {
     let ending: Ending | undefined
     const main = this.startExecutor(0)
     this.ask(this.node!, () => main.trigger())
-    if (world.run(TIME_LIMIT, () => STOPS.has(this.run?.status ?? ""))) {
+    if (world.run(TIME_LIMIT, () => this.hasStopped)) {
       this.onMoment = () => {}
       this.act(() => Effect.map(Runs.retrieve(this.run!.id), (run) => ending = run))
       world.run(TIME_LIMIT, () => ending !== undefined)
@@ -127,7 +131,7 @@ export class Play implements Stage {
       if (Exit.isFailure(written)) return written
       this.run = runs.find(({ task }) => task === "main") ?? this.run
       if (changes.entries.length > 0) this.witness.stored(JSON.stringify(changes.entries))
-      if (isMoment && !STOPS.has(this.run!.status)) this.onMoment()
+      if (isMoment && !this.hasStopped) this.onMoment()
       return process.isDead ? Effect.never : Effect.void
     })
   }
@@ -138,14 +142,14 @@ export class Play implements Stage {
     const down = (): void => {
       this.kill()
       world.after(downtime, () => {
-        if (STOPS.has(this.run!.status)) return this.actions.forEach((action) => this.act(action))
+        if (this.hasStopped) return this.actions.forEach((action) => this.act(action))
         if (deploys) world.note("deploy", "the code is edited")
         this.isDeployed ||= deploys === true
         this.startExecutor(index + 1)
       })
     }
     const stop = (): void => {
-      if (STOPS.has(this.run!.status)) return
+      if (this.hasStopped) return
       world.note(process.name, isClean ? "shuts down" : "is killed")
       world.count(isClean ? "shutdown" : "kill")
       this.isDown = true

@@ -3,6 +3,7 @@
  *
  * @module
  */
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { StepTimedOut } from "./Errors.ts"
 import { optionalCodec } from "./internal/client/definition.ts"
@@ -121,7 +122,11 @@ export const patched = (name: string): Effect.Effect<boolean> =>
   durably("Step.patched", (branch) => isPatched(branch, check.key("a patch's name", name)))
 
 /** Inside a step: a key that is unique to it, and the same on every try, replay and attempt. */
-export const key: Effect.Effect<string> = inRun(
-  "Step.key",
-  ({ enclosure }) => enclosure?.step ? Effect.succeed(enclosure.step.key) : misuse("Step.key works only inside a step.")
-)
+export const key: Effect.Effect<string> = inRun("Step.key", ({ enclosure, execution }) => {
+  const step = enclosure?.step
+  if (!step) return misuse("Step.key works only inside a step.")
+  // Inside a transaction, the committer may be waiting for this fiber's connection.
+  return Effect.contextWithEffect((services: Context.Context<never>) =>
+    Effect.as(execution.engine.joins(services) ? Effect.void : step.secureKey(), step.key)
+  )
+})

@@ -16,8 +16,9 @@ export const closingsFor = (execution: Execution, cause: Cause.Cause<unknown>): 
     const { journal, notebook, readings } = session
     const lastAttempt = journal.attempts.at(-1)
     const didNothing = lastAttempt && journal.lastWork < lastAttempt.seq && !execution.hasStartedWork
-    if (didNothing && blame.hasTrouble && journal.lastWork > 0) session.warn("nothing new", NOTHING_NEW)
-    const closings = [...blame.for(cause), ...[...openSleeps].map((key): ClosingEntry => ({ type: "forget", key }))]
+    const blamed = blame.for(cause)
+    if (didNothing && blamed.isHopeless && journal.lastWork > 0) session.warn("nothing new", NOTHING_NEW)
+    const closings = [...blamed.closings, ...[...openSleeps].map((key): ClosingEntry => ({ type: "forget", key }))]
     return notebook.close([...closings, ...readings?.forget(new Set(closings.map(({ key }) => key))) ?? []])
   })
 

@@ -32,8 +32,16 @@ interface Suspect {
   readonly keys: ReadonlyArray<string>
   readonly error?: unknown
   readonly trouble?: Trouble | undefined
+  /** Whether it is a wait for what has ended, and so would end the same way again. */
+  readonly isSettled?: boolean
   /** How many times the run had moved on by then. */
   readonly moves: number
+}
+
+export interface Blamed {
+  readonly closings: ReadonlyArray<ClosingEntry>
+  /** Whether a retry would be given the same failures again, with nothing to do afresh. */
+  readonly isHopeless: boolean
 }
 
 const MAX_TRAILING = 10_000
@@ -52,13 +60,8 @@ export class Blame {
   /** The operations that came after some trouble. */
   private readonly troubled: Array<readonly [key: string, after: Trouble]> = []
 
-  /** Whether the run has been given a failure, or a timeout has fired. */
-  get hasTrouble(): boolean {
-    return this.latest !== undefined
-  }
-
-  failed(branch: Branch, keys: ReadonlyArray<string>, error: unknown): void {
-    this.failures.push({ keys, error, trouble: this.befall(branch, keys[0]!), moves: this.moves })
+  failed(branch: Branch, keys: ReadonlyArray<string>, error: unknown, isSettled: boolean): void {
+    this.failures.push({ keys, error, isSettled, trouble: this.befall(branch, keys[0]!), moves: this.moves })
   }
 
   leftScope(branch: Branch, names: ReadonlyArray<string>, keys: ReadonlyArray<string>, error: unknown): void {
@@ -104,7 +107,7 @@ export class Blame {
    * run may have mapped it to another error, so those that it had not moved on from are. A sleep that ended last may
    * have been a timeout, which would otherwise fire again at once.
    */
-  for(cause: Cause.Cause<unknown>): Array<ClosingEntry> {
+  for(cause: Cause.Cause<unknown>): Blamed {
     const errors = [...Cause.failures(cause), ...Cause.defects(cause)].flatMap(errorsIn)
     const isTrailing = ({ moves }: Suspect): boolean => moves === this.moves
     const found = withErrors(this.failures, errors)
@@ -115,7 +118,10 @@ export class Blame {
     const scopes = isTraced || left.length > 0 ? left : this.scopes.filter(isTrailing)
     const closing = (type: "forget" | "redo", suspects: ReadonlyArray<Suspect>): Array<ClosingEntry> =>
       [...new Set(suspects.flatMap(({ keys }) => keys))].map((key) => ({ type, key }))
-    return [...this.detours([...blamed, ...scopes]), ...closing("forget", blamed), ...closing("redo", scopes)]
+    return {
+      closings: [...this.detours([...blamed, ...scopes]), ...closing("forget", blamed), ...closing("redo", scopes)],
+      isHopeless: this.latest !== undefined && scopes.length === 0 && blamed.every(({ isSettled }) => isSettled)
+    }
   }
 
   /** The operations that came after one of these, or after the body was stopped, each with the nearest such trouble. */

@@ -15,7 +15,12 @@ import { Place } from "./place.ts"
 export interface Enclosure {
   /** As in `step "charge"`. */
   readonly label: string
-  readonly step?: { readonly name: string; readonly key: string } | undefined
+  readonly step?: {
+    readonly name: string
+    readonly key: string
+    /** Sees that a replay will give the step this key. Run it before the key is used. */
+    readonly secureKey: () => Effect.Effect<void>
+  } | undefined
 }
 
 /** One use of `Step.scope`. */

@@ -88,8 +88,8 @@ export const call = <A, E>(
 }
 
 /** Gives a recorded result to the run, and remembers a failure in case it ends the attempt. */
-export const deliver = (branch: Branch, keys: ReadonlyArray<string>, exit: AnyExit): AnyExit => {
-  if (Exit.isFailure(exit)) branch.execution.blame.failed(branch, keys, Cause.squash(exit.cause))
+export const deliver = (branch: Branch, keys: ReadonlyArray<string>, exit: AnyExit, isSettled = false): AnyExit => {
+  if (Exit.isFailure(exit)) branch.execution.blame.failed(branch, keys, Cause.squash(exit.cause), isSettled)
   return exit
 }
 

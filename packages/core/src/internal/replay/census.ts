@@ -43,6 +43,14 @@ export class Census {
     })
   }
 
+  /** Whether another branch may come to an operation while this one is at work. */
+  hasRivals(branch: Branch): boolean {
+    const { parent, index } = branch.origin
+    if (branch.isInGroup() || (parent && parent.forks > index + 1)) return true
+    for (const other of this.forks ?? []) if (!branch.isWithin(other)) return true
+    return this.away().length > 0
+  }
+
   /** Call this when the run is idle. A branch that waits for the engine, or for another branch, is not away. */
   away(): Array<Branch> {
     const live = [...this.body?.fiber!.unsafePoll() === null ? [this.body] : [], ...this.forks ?? []]

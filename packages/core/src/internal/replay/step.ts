@@ -128,11 +128,6 @@ export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEff
     const others = execution.steps.get(labelOf(slot.identity!))
     const { hasPositions } = session.matcher
     for (const other of others ?? []) if (!hasPositions || areTwins(slot, other)) return inFlightTwice(spec.name)
-    if (others && slot.needsStart) {
-      // If both were cut off, a replay might come to them in the other order, and swap their keys.
-      for (const one of [...others, slot]) if (!one.opening) session.matcher.reserve(one)
-      session.urge()
-    }
     if (!hasPositions || !Retries.iterationIn(services)) {
       return fly(new Flight(branch, spec, slot, occurrenceIn(slot.key)))
     }

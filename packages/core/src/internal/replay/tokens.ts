@@ -154,6 +154,6 @@ export const waitFor = (
             execution.reliably(exitOf(execution.engine, id, answer.resultOf(id).outcome!, codec)),
             (exit) => unlessOnceTaken(branch, answer, answer.resultOf(id), exit)
           ),
-          (exit) => deliver(branch, [answer.slot.key], exit)
+          (exit) => deliver(branch, [answer.slot.key], exit, true)
         ))
     }))

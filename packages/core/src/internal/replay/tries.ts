@@ -97,7 +97,7 @@ export class Flight {
     const { execution } = branch
     const { run } = execution.session
     const key = `${run.keyScope ?? run.id}:${this.prefix}:${this.occurrence}:${spec.name}`
-    const enclosure = { label: "a step", step: { name: spec.name, key } }
+    const enclosure = { label: "a step", step: { name: spec.name, key, secureKey: this.secureKey } }
     this.isExecuting = execution.hasStartedWork = true
     execution.session.busy++
     const isInGroup = branch.isInGroup()
@@ -123,6 +123,22 @@ export class Flight {
     const label = labelOf(first.identity)
     const others = steps.get(label)!
     if (others.delete(first) && others.size === 0) steps.delete(label)
+  }
+
+  /**
+   * A new step's key is the next for its name. If it were cut off, a branch beside it might come to that name first on
+   * the replay, so then its position is stored first.
+   */
+  private readonly secureKey = (): Effect.Effect<void> => {
+    const { branch, first } = this
+    const { session } = branch.execution
+    if (!first.identity || first.recordedAs || first.opening || session.isOver) return Effect.void
+    if (!first.isReserved) {
+      if (!session.matcher.hasPositions || !session.census.hasRivals(branch)) return Effect.void
+      session.matcher.reserve(first)
+      session.urge()
+    }
+    return session.storeUrgentNotes()
   }
 
   private readonly executed = (): void => {

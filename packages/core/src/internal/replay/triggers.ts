@@ -195,7 +195,7 @@ export const resultOf = (run: Reference, options: WaitOptions | undefined): Effe
         }, (answer) =>
           Effect.gen(function*() {
             const exit = yield* recordedExit(branch, answer, id, taskOfHandle(run) ?? (yield* registered))
-            return yield* deliver(branch, [answer.slot.key], exit)
+            return yield* deliver(branch, [answer.slot.key], exit, true)
           })))
     })
   )

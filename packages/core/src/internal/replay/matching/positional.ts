@@ -235,4 +235,4 @@ export class PositionalMatcher implements Matcher {
 
 const isOnTheWay = ({ identity }: Arrival, { recordedAs }: Slot): boolean =>
   identity.kind === "sleep" && Number(identity.print) <= SHORT_SLEEP && identity.follows === recordedAs!.follows &&
-  identity.fork !== undefined && leadsTo(identity.fork, recordedAs!.fork)
+  identity.fork !== undefined && recordedAs!.kind !== "sleep" && leadsTo(identity.fork, recordedAs!.fork)

@@ -12,6 +12,8 @@ export const labelOf = ({ kind, name, scope }: Described): string =>
 /** Operations with one signature differ only in where they are. */
 export const signatureOf = (operation: Described): string => `${operation.print}\t${labelOf(operation)}`
 
+const unscoped = ({ kind, name, print }: Described): string => signatureOf({ kind, name, print })
+
 const addressOf = (operation: Described): string =>
   JSON.stringify([operation.follows, operation.fork, labelOf(operation)])
 
@@ -49,6 +51,7 @@ export class Records {
   readonly untaken = new Set<Slot>()
   private readonly untakenByLabel = new Groups<string, Slot>()
   private readonly untakenByPredecessor = new Groups<string | undefined, Slot>()
+  private readonly untakenInAnyScope = new Groups<string, Slot>()
   private readonly byCutter = new Groups<Slot, Slot>()
 
   constructor(journal: Journal, entries: ReadonlyArray<Entry>) {
@@ -93,6 +96,10 @@ export class Records {
     return [...this.untakenByLabel.of(labelOf(operation))]
   }
 
+  inAnyScope(operation: Described): Array<Slot> {
+    return [...this.untakenInAnyScope.of(unscoped(operation))]
+  }
+
   following(key: string | undefined): Array<Slot> {
     return [...this.untakenByPredecessor.of(key)]
   }
@@ -103,6 +110,7 @@ export class Records {
 
   take(record: Slot): void {
     this.untaken.delete(record)
+    this.untakenInAnyScope.of(unscoped(record.recordedAs!)).delete(record)
     this.untakenByLabel.of(labelOf(record.recordedAs!)).delete(record)
     this.untakenByPredecessor.of(record.recordedAs!.follows).delete(record)
   }
@@ -110,6 +118,7 @@ export class Records {
   putBack(record: Slot): void {
     record.isTaken = false
     this.untaken.add(record)
+    this.untakenInAnyScope.add(unscoped(record.recordedAs!), record)
     this.untakenByLabel.add(labelOf(record.recordedAs!), record)
     this.untakenByPredecessor.add(record.recordedAs!.follows, record)
   }

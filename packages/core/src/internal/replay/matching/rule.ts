@@ -49,6 +49,13 @@ const startsWith = (names: ReadonlyArray<string> = [], start: ReadonlyArray<stri
 
 const areNested = (a: Identity["scope"], b: Identity["scope"]): boolean => startsWith(a, b) || startsWith(b, a)
 
+/** Whether one list of scopes is the other with some added. */
+const isRewrapped = (a: Identity["scope"] = [], b: Identity["scope"] = []): boolean => {
+  const [fewer, more] = a.length < b.length ? [a, b] : [b, a]
+  return fewer.length < more.length &&
+    more.reduce((found, name) => found + Number(name === fewer[found]), 0) === fewer.length
+}
+
 /**
  * Whether a record was made after a failure that this operation does not come after. It may have been part of handling
  * that failure, unless the failure was in a scope beside its own, or it follows on from a record that has been accepted.
@@ -121,7 +128,10 @@ const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyAr
   const { identity } = arrival
   const fired = candidates.find((record) => firedTimeout(evidence, arrival, record))
   if (fired) return { record: fired }
-  const others = candidates.filter((record) => records.cutBy(record).length === 0 && !record.isAbandoned)
+  const others = candidates.filter((record) =>
+    records.cutBy(record).length === 0 &&
+    (!record.isAbandoned || (record.cutBy !== undefined && was(record).follows === identity.follows))
+  )
   const near = others.filter((record) => standsIn(records, record, arrival))
   const sameLength = near.filter((record) => was(record).print === identity.print)
   const peers = evidence.peers.filter((peer) => peer.identity.print === identity.print)
@@ -202,15 +212,16 @@ const amongDetours = ({ records }: Evidence, { identity, after }: Arrival, recor
 }
 
 /** What speaks against running an operation as new, in a place that the run had gone past. */
-const objectionToNew = ({ records }: Evidence, { identity, after }: Arrival): Doubts.Doubt | undefined => {
-  if (isTimer(identity) || namesItsTarget(identity)) return undefined
-  const later = records.following(after?.base).filter((record) => record.opening && record.detourFrom === undefined)
-  const rescoped = identity.kind === "token" ? undefined : later.find((record) => {
-    const { kind, name, print, scope } = was(record)
-    return kind === identity.kind && name === identity.name && print === identity.print &&
-      areNested(scope, identity.scope)
-  })
+const objectionToNew = ({ records }: Evidence, arrival: Arrival): Doubts.Doubt | undefined => {
+  const { identity, after } = arrival
+  if (namesItsTarget(identity)) return undefined
+  const isKept = (record: Slot): boolean => record.detourFrom === undefined
+  const rescoped = records.inAnyScope(identity).find((record) =>
+    isKept(record) && isRewrapped(was(record).scope, identity.scope) && standsIn(records, record, arrival)
+  )
   if (rescoped) return Doubts.rescoped(identity, rescoped)
+  if (isTimer(identity)) return undefined
+  const later = records.following(after?.base).filter((record) => record.opening && isKept(record))
   const before = records.get(identity.follows)
   const isRepeat = before && later.length > 0 && signatureOf(was(before)) === signatureOf(identity)
   return isRepeat ? Doubts.repeated(identity, before) : undefined
