@@ -19,7 +19,7 @@ const model = mockModel((turn) => {
   writeSync(process.stdout.fd, `Paid for model call ${turn}\n`)
 })
 
-const Live = Executor.layer({ tasks: [Agent], lease: "5 seconds" }).pipe(
+const Live = Executor.layer({ tasks: [Agent], replay: "strict", lease: "5 seconds" }).pipe(
   Layer.provide([SqliteStorage.layer({ filename }), Layer.succeed(Model, model)])
 )
 

@@ -35,7 +35,7 @@ const main = Effect.gen(function*() {
   return yield* Effect.never
 })
 
-const Live = Executor.layer({ tasks: [Payroll] }).pipe(
+const Live = Executor.layer({ tasks: [Payroll], replay: "strict" }).pipe(
   Layer.provide(Server.layerLinks({ secretKey })),
   Layer.provideMerge(MemoryStorage.layer()),
   Layer.merge(NodeHttpServer.layer(createServer, { host: "127.0.0.1", port: Number(process.env.PORT ?? 3000) }))

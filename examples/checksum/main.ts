@@ -82,6 +82,7 @@ const main = Effect.gen(function*() {
 
 const Live = Executor.layer({
   tasks: [ChecksumFolderLive, ChecksumFile],
+  replay: "strict",
   concurrency: 16,
   // After a kill, the files that were being read are taken up again when this runs out.
   lease: "5 seconds",

@@ -38,7 +38,12 @@ const PretendShop = Layer.succeed(Shop, {
 })
 
 // The lease says how long a dead worker keeps its runs. It is short here so that nobody has to wait for it.
-const Worker = Executor.layer({ tasks: [FulfilOrder, PackItem], lease: "2 seconds", shutdownGrace: 0 }).pipe(
+const Worker = Executor.layer({
+  tasks: [FulfilOrder, PackItem],
+  replay: "strict",
+  lease: "2 seconds",
+  shutdownGrace: 0
+}).pipe(
   Layer.provide([PretendShop, SqliteStorage.layer({ filename: process.argv[2]! })])
 )
 

@@ -10,7 +10,7 @@ import { BookTrip } from "./trip.ts"
 const [folder = ".", refundDelay = "0"] = process.argv.slice(2)
 
 // The lease is short so that the second worker soon takes over. The default is 30 seconds.
-Executor.layer({ tasks: [BookTrip], lease: "3 seconds" }).pipe(
+Executor.layer({ tasks: [BookTrip], replay: "strict", lease: "3 seconds" }).pipe(
   Layer.provide(suppliersLayer(join(folder, "ledger.jsonl"), Number(refundDelay))),
   Layer.provide(SqliteStorage.layer({ filename: join(folder, "saga.db") })),
   Layer.launch,

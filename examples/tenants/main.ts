@@ -67,6 +67,8 @@ const sendDigests = Effect.gen(function*() {
   yield* Console.log(`${id} is paused. Its tick was ${Option.getOrThrow(first).schedule?.scheduledAt.toISOString()}`)
 })
 
-const Live = Executor.layer({ tasks: [SyncContact, SendDigest] }).pipe(Layer.provide(MemoryStorage.layer()))
+const Live = Executor.layer({ tasks: [SyncContact, SendDigest], replay: "strict" }).pipe(
+  Layer.provide(MemoryStorage.layer())
+)
 
 await Effect.runPromise(Effect.provide(Effect.zipRight(importContacts, sendDigests), Live))

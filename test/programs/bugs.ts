@@ -1,4 +1,59 @@
 /** Bugs to put in the engine's replay on purpose, to show that the generated programs notice them. */
 import type { Bug } from "../simulation/bugs.ts"
 
-export const bugs: ReadonlyArray<Bug> = []
+export const bugs: ReadonlyArray<Bug> = [
+  {
+    name: "a position with no predecessor",
+    file: "replay/matching/records.ts",
+    from: "[operation.follows, operation.fork, labelOf(operation)]",
+    to: "[operation.fork, labelOf(operation)]"
+  },
+  {
+    name: "scopes that name nothing",
+    file: "replay/matching/positional.ts",
+    from: "scope: scope?.names,",
+    to: "scope: undefined,"
+  },
+  {
+    name: "an error path taken for the retry's own",
+    file: "replay/matching/rule.ts",
+    from: "const cause = record.detourFrom\n",
+    to: "const cause = undefined as string | undefined\n"
+  },
+  {
+    name: "doubts that nobody is told",
+    file: "replay/matching/positional.ts",
+    from: "if (doubt && !this.accept(doubt)) return",
+    to: ""
+  },
+  {
+    name: "a loser that starts again",
+    file: "replay/matching/positional.ts",
+    from: "lastResult && lastResult !== slot.cutBy",
+    to: "lastResult && false"
+  },
+  {
+    name: "no wait for a slower promise",
+    file: "replay/matching/positional.ts",
+    from: "due && this.session.census.away().length > 0",
+    to: "false"
+  },
+  {
+    name: "a timeout found only by its length",
+    file: "replay/matching/rule.ts",
+    from: "if (fired) return { record: fired }",
+    to: ""
+  },
+  {
+    name: "a patch that is always new",
+    file: "replay/matching/positional.ts",
+    from: "      answer(hasPassed)\n",
+    to: "      answer(false)\n"
+  },
+  {
+    name: "a key given out before its position is stored",
+    file: "replay/tries.ts",
+    from: "!session.census.hasRivals(branch)",
+    to: "true"
+  }
+]

@@ -1,7 +1,7 @@
 /** Shorthand for tests that follow one workflow. */
 import { expect } from "@effect/vitest"
 import { Clock, type Duration, Effect, type Scope, TestClock } from "effect"
-import { type Client, type CurrentRun, type Executor, Runs, Step, Task } from "perdure"
+import { type Client, type CurrentRun, type Executor, Runs, Step, Task, Token, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import { onEveryStorage, startExecutor } from "./engine.ts"
 
@@ -78,6 +78,39 @@ export const childrenOf = (parent: Runs.RunHandle | string) =>
     TestExecutor.settle,
     Effect.map(Runs.page({ parent, limit: 1000 }), ({ items }) => items.toReversed())
   )
+
+/** Asks people by token, with a helper that has nothing but its step's name to tell one use from another. */
+export const approvals = () => {
+  const tokens = new Map<string, string>()
+  const ask = (who: string) =>
+    Effect.gen(function*() {
+      const token = yield* Token.create()
+      yield* Step.run(`ask ${who}`, Effect.sync(() => void tokens.set(who, token.id)))
+      return yield* Wait.forToken(token)
+    })
+  const answer = (who: string, value: string) => Effect.suspend(() => Token.complete(tokens.get(who)!, value))
+  return { tokens, ask, answer }
+}
+
+/** As `launch`, with a `deploy` that restarts the executor on the code for `true` or for `false`. */
+export const launchEditable = <A, E>(
+  code: (isNew: boolean) => Effect.Effect<A, E, Client.Client | Scope.Scope>,
+  options: Options = {},
+  policies: Task.Policies = {}
+) =>
+  Effect.gen(function*() {
+    let isNew = false
+    const run = yield* launch(Effect.suspend(() => code(isNew)), options, policies)
+    let { executor } = run
+    const deploy = (next = true) =>
+      Effect.gen(function*() {
+        yield* TestExecutor.settle
+        yield* executor.stop
+        isNew = next
+        executor = yield* run.again
+      })
+    return { ...run, deploy }
+  })
 
 /** A child that gives back its payload. */
 export const Echo = Task.make({ id: "echo", run: (payload: unknown) => Effect.succeed(payload) })
