@@ -5,6 +5,7 @@
  */
 import type { StandardSchemaV1 } from "@standard-schema/spec"
 import * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
 import { InvalidValue } from "./Errors.ts"
 import { describeIssues } from "./internal/values/schema.ts"
 import { parserOf } from "./internal/values/validator.ts"
@@ -16,7 +17,7 @@ export interface EffectSchema<A = unknown, I = unknown> {
   readonly ast: object
 }
 
-/** Gives the payload, or a promise of it, and refuses by throwing. */
+/** Gives the payload, or a promise or an Effect of it, and refuses by throwing or failing. */
 export type ParserFunction = (input: never) => unknown
 
 type Having<Name extends string, F = ParserFunction> = { readonly [K in Name]: F }
@@ -36,12 +37,20 @@ export type ValidatorObject =
 /** Anything that can check a payload. */
 export type Validator = EffectSchema | StandardSchemaV1 | ValidatorObject | ParserFunction
 
+type Succeeded<A> = 0 extends 1 & A ? A
+  : A extends Option.Option<unknown> ? A
+  : A extends Effect.Effect<infer Value, unknown, unknown> ? Value
+  : A
+
+/** What a validator's answer comes to, once it has been awaited and run. */
+type Settled<A> = Succeeded<Awaited<A>>
+
 /** A function that takes anything is taken to want what it gives. */
-type Parsing<F> = F extends (input: infer I) => infer A ? [unknown extends I ? Awaited<A> : I, Awaited<A>] : never
+type Parsing<F> = F extends (input: infer I) => infer A ? [unknown extends I ? Settled<A> : I, Settled<A>] : never
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- a predicate's type must fit its parameter's, whatever that is */
 type Checking<F> = F extends (input: infer I) => infer A
-  ? Awaited<A> extends boolean | void ? [Narrowed<F, I>, Narrowed<F, I>] : Parsing<F>
+  ? Settled<A> extends boolean | void ? [Narrowed<F, I>, Narrowed<F, I>] : Parsing<F>
   : never
 
 type Narrowed<F, I> = F extends ((input: any) => input is infer A) ? A

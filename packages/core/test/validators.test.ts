@@ -3,7 +3,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Type } from "@sinclair/typebox"
 import { TypeCompiler } from "@sinclair/typebox/compiler"
 import { type } from "arktype"
-import { Effect, Schema } from "effect"
+import { Effect, Option, Schema } from "effect"
 import { InvalidOption, InvalidPayload, Task, Validator } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import * as R from "runtypes"
@@ -156,4 +156,35 @@ describe("a validator", () => {
   it("of no known kind is refused when the task is made", () => {
     for (const given of [{}, null, "string", { parse: 1 }]) expect(() => echo(given as never)).toThrow(InvalidOption)
   })
+})
+
+describe("a validator that returns an Effect", () => {
+  const Cents = Schema.Struct({ cents: Schema.NumberFromString })
+  const slowly = (input: unknown) => Effect.zipRight(Effect.yieldNow(), Schema.decodeUnknown(Cents)(input))
+  const validators = {
+    "a function": Schema.decodeUnknown(Cents),
+    "an Either": Schema.decodeUnknownEither(Cents),
+    "a parse method": { parse: slowly },
+    "a validate method": { validate: slowly },
+    "in a promise": async (input: unknown) => slowly(input)
+  }
+  for (const [name, payload] of Object.entries(validators)) {
+    it.effect(`is run: ${name}`, () => {
+      const Pay = Task.make({ id: "pay", payload, run: ({ cents }) => Effect.succeed(cents) })
+      return Effect.gen(function*() {
+        expect(yield* Pay.triggerAndWait({ cents: "5" } as never)).toBe(5)
+        expect(yield* Effect.flip(Pay.trigger({ cents: "lots" } as never)))
+          .toMatchObject({ _tag: "InvalidPayload", issues: [{ path: ["cents"] }] })
+      }).pipe(Effect.provide(TestExecutor.layer({ tasks: [Pay] })))
+    })
+  }
+
+  it.effect("refuses by any failure or defect, and an Option is a payload like any other", () =>
+    Effect.gen(function*() {
+      for (const refuse of [Effect.fail, Effect.die]) {
+        const error = yield* Effect.flip(Validator.parse(() => refuse(new Error("too dear")), 1))
+        expect(error.message).toContain("too dear")
+      }
+      expect(yield* Validator.parse(Option.fromNullable, null)).toEqual(Option.none())
+    }))
 })

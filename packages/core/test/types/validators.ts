@@ -26,6 +26,8 @@ expectTypeOf(sides(yup.object({ n: yup.number().required() }))).toEqualTypeOf<Sa
 expectTypeOf(sides(S.object({ n: S.number() }))).toEqualTypeOf<Same>()
 expectTypeOf(sides(TypeCompiler.Compile(Type.Object({ n: Type.Number() })))).toEqualTypeOf<Same>()
 
+expectTypeOf(sides(Schema.decode(Schema.NumberFromString))).toEqualTypeOf<[string, number]>()
+expectTypeOf(sides({ check: (_: string) => Effect.succeed(true) })).toEqualTypeOf<[string, string]>()
 expectTypeOf(sides((text: string) => text.length)).toEqualTypeOf<[string, number]>()
 expectTypeOf(sides(async (input: unknown) => Number(input))).toEqualTypeOf<[number, number]>()
 expectTypeOf(sides({ parse: async (text: string) => text.length })).toEqualTypeOf<[string, number]>()

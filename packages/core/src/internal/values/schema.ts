@@ -32,7 +32,7 @@ export const describeIssues = (issues: ReadonlyArray<Issue>): string =>
   issues.slice(0, MAX_ISSUES).map(({ path, message }) => path.length > 0 ? `${path.join(".")}: ${message}` : message)
     .join("; ")
 
-const toIssues = (failure: ParseResult.ParseIssue): Effect.Effect<never, ReadonlyArray<Issue>> =>
+export const toIssues = (failure: ParseResult.ParseIssue): Effect.Effect<never, ReadonlyArray<Issue>> =>
   Effect.flatMap(
     ParseResult.ArrayFormatter.formatIssue(failure),
     (issues) => Effect.fail(issues.slice(0, MAX_ISSUES).map(({ path, message }) => issue(path, message)))

@@ -1,26 +1,50 @@
 /** Makes one kind of parser out of every kind of validator. `Validator.ts` does the same for their types. */
 import type { StandardSchemaV1 } from "@standard-schema/spec"
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import { identity } from "effect/Function"
+import * as Option from "effect/Option"
+import * as ParseResult from "effect/ParseResult"
 import * as Predicate from "effect/Predicate"
 import type { Issue } from "../../Errors.ts"
+import * as Eager from "../util/eager.ts"
 import { invalidOption } from "../util/refusal.ts"
 import { fromPointers, fromStandard, fromThrown, type PointerIssue } from "./issues.ts"
-import { codecOf, isEffectSchema, issue, type Parser } from "./schema.ts"
+import { codecOf, isEffectSchema, issue, type Parser, toIssues } from "./schema.ts"
 
 type Parsed = Effect.Effect<unknown, ReadonlyArray<Issue>>
 type Methods = Readonly<Record<string, ((input: unknown) => unknown) | undefined>>
 
-/** Calls a function that refuses by throwing. Only one that returns a promise costs a turn of the event loop. */
+/** The issues of a failure or a defect. */
+const refusal = (error: unknown, input: unknown): Parsed =>
+  ParseResult.isParseError(error) ? toIssues(error.issue) : Effect.fail(fromThrown(error, input))
+
+/** The value of an answer that may be a promise or an Effect. An `Option` is an Effect too, but may well be a payload. */
+const settled = (answer: unknown, input: unknown): Parsed => {
+  if (Predicate.isPromiseLike(answer)) {
+    return Effect.matchEffect(Effect.tryPromise({ try: () => answer, catch: identity }), {
+      onFailure: (error) => refusal(error, input),
+      onSuccess: (value) => settled(value, input)
+    })
+  }
+  if (!Effect.isEffect(answer) || Option.isOption(answer)) return Effect.succeed(answer)
+  return Effect.catchAllCause(
+    answer as Effect.Effect<unknown, unknown>,
+    (cause) =>
+      Cause.isInterruptedOnly(cause)
+        ? Effect.failCause(cause as Cause.Cause<never>)
+        : refusal(Cause.squash(cause), input)
+  )
+}
+
+/** Calls a function that refuses by throwing or failing. Only one that is asynchronous costs a turn of the event loop. */
 const calling =
   <A>(call: (input: unknown) => A | PromiseLike<A>, read: (answer: A, input: unknown) => Parsed): Parser => (input) =>
     Effect.suspend(() => {
       try {
-        const answer = call(input)
-        if (!Predicate.isPromiseLike(answer)) return read(answer, input)
-        const settled = Effect.tryPromise({ try: () => answer, catch: (error) => fromThrown(error, input) })
-        return Effect.flatMap(settled, (value) => read(value as A, input))
+        return Eager.flatMap(settled(call(input), input), (value) => read(value as A, input))
       } catch (error) {
-        return Effect.fail(fromThrown(error, input))
+        return refusal(error, input)
       }
     })
 
