@@ -16,8 +16,9 @@ export interface Service {
 
 /**
  * The default serializer. It keeps every JSON value, and `undefined`, `NaN`, the infinities, `-0`, `bigint`, `Date`,
- * `Map`, `Set`, `Uint8Array` and `Error`. Of a class instance it keeps the own fields and the `_tag`. It refuses
- * functions, symbols, cycles and objects whose state is hidden, such as a `Promise` or a `URL`.
+ * `Map`, `Set`, `Uint8Array`, `Buffer` and `Error`, whose credentials it masks. Of a class instance it keeps the own
+ * fields and the `_tag`. It refuses functions, symbols, cycles and objects whose state is hidden, such as a `Promise`,
+ * a `URL`, a `Redacted` or an instance that keeps its data in `#private` fields.
  */
 export const standard: Service = { serialize, deserialize }
 
@@ -36,7 +37,7 @@ type Fields<A> = { [K in keyof A as K extends symbol ? never : IsMethod<A[K]> ex
 
 type Kept<A> = unknown extends A ? A
   : A extends Whole ? A
-  : A extends Uint8Array ? Uint8Array
+  : A extends Uint8Array ? ("readUInt8" extends keyof A ? A : Uint8Array)
   : A extends Method | symbol ? never
   : A extends Cause.YieldableError ? Fields<Omit<A, keyof Cause.YieldableError>> & Cause.YieldableError
   : A extends Map<infer K, infer V> ? Map<Kept<K>, Kept<V>>

@@ -1,5 +1,6 @@
-import { Data, FastCheck as fc } from "effect"
+import { Data, FastCheck as fc, Option, Redacted } from "effect"
 import { EventEmitter } from "node:events"
+import { runInNewContext } from "node:vm"
 import { Serializer } from "perdure"
 import { describe, expect, it } from "vitest"
 
@@ -82,10 +83,10 @@ describe("the default serializer", () => {
 
   it("keeps an object that appears twice, and only the visible bytes of a Buffer", () => {
     const shared = { at: new Date(1) }
-    expect(roundTrip([shared, shared, Buffer.from([1, 2, 3]).subarray(1)])).toEqual([
+    expect(roundTrip([shared, shared, Buffer.from([1, 2, 3]).subarray(1)])).toStrictEqual([
       shared,
       shared,
-      new Uint8Array([2, 3])
+      Buffer.from([2, 3])
     ])
   })
 
@@ -114,6 +115,41 @@ describe("the default serializer", () => {
     expect({ ...roundTrip(error) }).toEqual({ socket: "[an event emitter]", retry: "[a function]", self: "[a cycle]" })
   })
 
+  class Price {
+    #cents = 1999
+    toJSON() {
+      return this.#cents
+    }
+  }
+  class Wallet {
+    readonly name = "Ann"
+    #balance = 5
+    get balance() {
+      return this.#balance
+    }
+  }
+  class Hidden {
+    readonly [Symbol.iterator] = 1
+  }
+
+  it("keeps an instance whose data is all in view, or that has none", () => {
+    class Counted {
+      readonly name = "Ann"
+      #calls = 0
+      call() {
+        return ++this.#calls
+      }
+    }
+    class Empty {}
+    expect(roundTrip([new Counted(), new Empty(), Option.none(), runInNewContext("({})")]))
+      .toEqual([{ name: "Ann" }, {}, { _tag: "None" }, {}])
+  })
+
+  it("says what an error held in place of a value with hidden state", () => {
+    const error = Object.assign(new Error("no"), { price: new Price(), key: Redacted.make("secret") })
+    expect({ ...roundTrip(error) }).toEqual({ price: "[a Price with hidden state]", key: "[a Redacted]" })
+  })
+
   const cycle: Array<unknown> = []
   cycle.push(cycle)
   it.each([
@@ -122,6 +158,10 @@ describe("the default serializer", () => {
     ["a cycle", cycle],
     ["a Promise", Promise.resolve()],
     ["a URL", new URL("https://example.com")],
+    ["a Price", new Price()],
+    ["a Wallet", new Wallet()],
+    ["a Hidden", new Hidden()],
+    ["a Redacted", Redacted.make("secret")],
     ["a RegExp", /a/],
     ["a Float32Array", new Float32Array(1)],
     ["nesting", Array.from({ length: 10_000 }).reduce((inner) => [inner], 0)]

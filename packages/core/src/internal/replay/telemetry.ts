@@ -10,6 +10,7 @@ import * as Logger from "effect/Logger"
 import * as Option from "effect/Option"
 import * as Tracer from "effect/Tracer"
 import type { StoredLog } from "../state/log.ts"
+import { maskText } from "../values/credentials.ts"
 import { type Branch, branchOf, currentBranch } from "./branch.ts"
 
 const MAX_MESSAGE = 4096
@@ -17,7 +18,7 @@ const MAX_ANNOTATION = 256
 const MAX_ANNOTATIONS = 20
 
 const cut = (value: unknown, max: number): string => {
-  const text = value instanceof Error ? value.stack ?? value.message : Inspectable.toStringUnknown(value, 0)
+  const text = maskText(value instanceof Error ? value.stack ?? value.message : Inspectable.toStringUnknown(value, 0))
   return text.length > max ? `${text.slice(0, max)}…` : text
 }
 

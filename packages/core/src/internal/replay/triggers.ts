@@ -23,6 +23,7 @@ import * as Eager from "../util/eager.ts"
 import { makeId } from "../util/id.ts"
 import { fingerprint } from "../util/text.ts"
 import type { AnyExit } from "../values/exit.ts"
+import { asFirstWritten } from "../values/richJson.ts"
 import { aside, type Branch, branchOf, durably } from "./branch.ts"
 import { type Answer, call, deliver, unlessOnceTaken } from "./calls.ts"
 
@@ -83,7 +84,7 @@ const triggerDurably = <A, E>(
       call(branch, {
         kind,
         name: taskIds.join(", "),
-        print: fingerprint(prepared.map(({ settings }) => settings.payload).join()),
+        print: fingerprint(prepared.map(({ settings }) => asFirstWritten(settings.payload)).join()),
         holdSlot,
         info: kind === "child" || kind === "children"
           ? () => ({ type: "children", taskIds, count: items.length })

@@ -6,9 +6,10 @@ import { InvalidValue, type Issue } from "../../Errors.ts"
 import type { StorageError } from "../../StorageError.ts"
 import { engineFailure, type Outcome } from "../state/outcome.ts"
 import * as Eager from "../util/eager.ts"
-import { isPerdureError, revive } from "../util/refusal.ts"
+import { isPerdureError, messageOf, revive } from "../util/refusal.ts"
 import { adviceOn, advise } from "./advice.ts"
 import { type Codec, describeIssues } from "./schema.ts"
+import { scrubbed } from "./scrub.ts"
 import type { ReadError, Subject, Values, WriteError } from "./values.ts"
 
 /** The schemas of a task, step or token. */
@@ -43,12 +44,20 @@ const encodeSuccess = (
   )
 }
 
+/** Fails if the schema refuses the error, or would refuse to decode what is left of it. */
+const encodeError = (codec: Codec, error: unknown, limit: number): Effect.Effect<unknown, unknown> =>
+  Effect.flatMap(codec.encode(error), (whole) => {
+    const kept = scrubbed(whole, limit)
+    return kept === whole ? Effect.succeed(whole) : Effect.as(codec.decode(kept), kept)
+  })
+
 /** An error that its schema does not cover is stored as it is, since a run can fail in ways that it did not declare. */
 const encodeFailure = (
   values: Values,
   cause: Cause.Cause<unknown>,
   codec: Codec | undefined,
-  subject: Subject
+  subject: Subject,
+  limit = Infinity
 ): Effect.Effect<Outcome, WriteError> =>
   Effect.gen(function*() {
     const { error, isDefect } = principal(cause)
@@ -56,10 +65,10 @@ const encodeFailure = (
     if (isDefect && isPerdureError(error) && !("cause" in error)) {
       return { ...engineFailure(error), type: "defect", advice: adviceOn(error, true) }
     }
-    const encoded = codec && !isDefect ? yield* Effect.option(codec.encode(error)) : Option.none()
+    const encoded = codec && !isDefect ? yield* Effect.option(encodeError(codec, error, limit)) : Option.none()
     return {
       type: isDefect ? "defect" : "failure",
-      value: yield* values.write(Option.getOrElse(encoded, () => error), subject),
+      value: yield* values.write(Option.getOrElse(encoded, () => scrubbed(error, limit)), subject),
       form: Option.isSome(encoded) ? "schema" : isPerdureError(error) ? "perdure" : undefined,
       advice: adviceOn(error, isDefect)
     }
@@ -75,7 +84,33 @@ export const encodeExit = (
     ? encodeSuccess(values, exit.value, codecs.success, subject)
     : encodeFailure(values, exit.cause, codecs.error, subject)
 
-/** As `encodeExit`, but a result that cannot be stored becomes a final defect that says why. */
+/** How many characters of each string are left, when an error is too large whole. The first that fits is used. */
+const CUTS = [8192, 512]
+
+/** What is left of an error when no cut makes it fit. It is the engine's own JSON, to which no limit applies. */
+const gistOf = (cause: Cause.Cause<unknown>): Outcome => {
+  const { error, isDefect } = principal(cause)
+  const { _tag, name, message = messageOf(error) } = Object(error) as Record<string, unknown>
+  const texts = Object.entries({ _tag, name, message }).filter(([, text]) => typeof text === "string")
+  const gist = typeof error === "string" ? error : Object.fromEntries(texts)
+  const value = `!${JSON.stringify(scrubbed(gist, CUTS.at(-1)))}`
+  return { type: isDefect ? "defect" : "failure", value, advice: adviceOn(error, isDefect) }
+}
+
+const encodeToFit = (
+  values: Values,
+  cause: Cause.Cause<unknown>,
+  codec: Codec | undefined,
+  subject: Subject,
+  [limit, ...tighter]: ReadonlyArray<number> = [Infinity, ...CUTS]
+): Effect.Effect<Outcome, WriteError> =>
+  limit === undefined ? Effect.succeed(gistOf(cause)) : Effect.catchTag(
+    encodeFailure(values, cause, codec, subject, limit),
+    "TooLarge",
+    () => encodeToFit(values, cause, codec, subject, tighter)
+  )
+
+/** As `encodeExit`, but an error is cut down to fit, and a result that cannot be stored becomes a final defect that says why. */
 export const encodeOrExplain = (
   values: Values,
   exit: AnyExit,
@@ -83,7 +118,9 @@ export const encodeOrExplain = (
   subject: Subject
 ): Effect.Effect<Outcome, StorageError> =>
   Eager.catchAll(
-    encodeExit(values, exit, codecs, subject),
+    Exit.isSuccess(exit)
+      ? encodeExit(values, exit, codecs, subject)
+      : encodeToFit(values, exit.cause, codecs.error, subject),
     (error) =>
       error._tag === "StorageError"
         ? Effect.fail(error)

@@ -9,15 +9,13 @@ import * as Data from "effect/Data"
 import * as Either from "effect/Either"
 import * as Encoding from "effect/Encoding"
 import * as Inspectable from "effect/Inspectable"
+import { isPlainObject } from "../util/objects.ts"
+import { fieldsOf, fieldsOfError, hiddenStateOf, isEmitter } from "./hidden.ts"
+import { scrubbed } from "./scrub.ts"
 
 const MAX_DEPTH = 500
 
 type Fields = Record<string, unknown>
-
-const isPlainObject = (value: object): boolean => {
-  const prototype: unknown = Object.getPrototypeOf(value)
-  return prototype === Object.prototype || prototype === null
-}
 
 /** Whether `JSON.parse(JSON.stringify(value))` is the same as `value`. */
 export const isJson = (value: unknown, depth = 0): boolean => {
@@ -33,17 +31,12 @@ export const isJson = (value: unknown, depth = 0): boolean => {
   return true
 }
 
-/** Sockets, streams and requests, through which most of a process can be reached. */
-const isEmitter = (value: object): boolean => typeof (value as Fields).emit === "function"
+/** Node's, where there is one. */
+const { Buffer } = globalThis as {
+  readonly Buffer?: { isBuffer(value: unknown): boolean; from(bytes: Uint8Array): Uint8Array }
+}
 
 const special = (...data: ReadonlyArray<unknown>): unknown => ({ $: data })
-
-/** Own fields, and a `_tag` even if the class keeps that on its prototype. */
-const fieldsOf = (value: object): Array<[string, unknown]> => {
-  const fields = Object.entries(value)
-  const { _tag } = value as Fields
-  return typeof _tag === "string" && !Object.keys(value).includes("_tag") ? [["_tag", _tag], ...fields] : fields
-}
 
 class Encoder {
   private readonly path: Array<string | number> = []
@@ -67,25 +60,27 @@ class Encoder {
   private object(value: object): unknown {
     if (Array.isArray(value)) return this.items(value)
     if (value instanceof Date) return special("Date", this.encode(value.getTime()))
-    if (value instanceof Uint8Array) return special("Uint8Array", Encoding.encodeBase64(value))
+    if (value instanceof Uint8Array) {
+      // The first release ignores the last word, and so can still read this.
+      return special("Uint8Array", Encoding.encodeBase64(value), ...Buffer?.isBuffer(value) ? ["Buffer"] : [])
+    }
     if (value instanceof Map) return special("Map", this.items(value))
     if (value instanceof Set) return special("Set", this.items(value))
-    if (value instanceof Error) return this.error(value)
+    if (value instanceof Error) return this.error(this.errorDepth === 0 ? scrubbed(value) : value)
     const type = Object.prototype.toString.call(value).slice(8, -1)
     if (type !== "Object") return this.refuse(`a ${type}`)
     if (this.errorDepth > 0 && isEmitter(value)) return this.refuse("an event emitter")
     // A failed request carries its headers, credentials and all.
     if (this.errorDepth > 0 && Inspectable.isRedactable(value)) return this.refuse("redacted")
+    const hidden = hiddenStateOf(value)
+    if (hidden) return this.refuse(hidden)
     const fields = this.fields(fieldsOf(value))
     return Object.hasOwn(fields, "$") ? special("object", fields) : fields
   }
 
   private error(error: Error): unknown {
-    const own = fieldsOf(error)
-    if ("cause" in error && error.cause !== undefined) own.push(["cause", error.cause])
-    if (error instanceof AggregateError) own.push(["errors", error.errors])
     this.errorDepth++
-    const fields = this.fields(own)
+    const fields = this.fields(fieldsOfError(error))
     this.errorDepth--
     return special("Error", String(error.name), String(error.message), error.stack ?? "", fields)
   }
@@ -144,8 +139,10 @@ const decodeSpecial = ([type, ...data]: ReadonlyArray<unknown>): unknown => {
       return Number(data[0])
     case "Date":
       return new Date(decode(data[0]) as number)
-    case "Uint8Array":
-      return Either.getOrThrow(Encoding.decodeBase64(data[0] as string))
+    case "Uint8Array": {
+      const bytes = Either.getOrThrow(Encoding.decodeBase64(data[0] as string))
+      return data[1] === "Buffer" && Buffer ? Buffer.from(bytes) : bytes
+    }
     case "Map":
       return new Map(decode(data[0]) as Array<[unknown, unknown]>)
     case "Set":
@@ -169,6 +166,10 @@ export const serialize = (value: unknown): string => {
   if (value === undefined) return ""
   return isJson(value) ? JSON.stringify(value) : `~${JSON.stringify(new Encoder().encode(value))}`
 }
+
+/** Text as the first release wrote it, which did not mark a `Buffer`. Fingerprints that it stored are of that. */
+export const asFirstWritten = (text: string): string =>
+  text.replace(/(\{"\$":\["Uint8Array","[^"]*"),"Buffer"\]/g, "$1]")
 
 export const deserialize = (text: string): unknown => {
   if (text === "") return undefined
