@@ -4,6 +4,7 @@ import * as SqliteClient from "@effect/sql-sqlite-node/SqliteClient"
 import type { SqlClient } from "@effect/sql/SqlClient"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
+import * as Struct from "effect/Struct"
 import type { Storage } from "perdure"
 import { PgStorage } from "perdure/postgres"
 import { SqliteStorage } from "perdure/sqlite"
@@ -14,7 +15,11 @@ export type Place =
 
 /** A storage with connections of its own. */
 export const storageAt = (place: Place): Layer.Layer<Storage.Storage> =>
-  Layer.orDie(place.kind === "sqlite" ? SqliteStorage.layer(place) : PgStorage.layer(place))
+  Layer.orDie(
+    place.kind === "sqlite"
+      ? SqliteStorage.layer(Struct.omit(place, "kind"))
+      : PgStorage.layer(Struct.omit(place, "kind"))
+  )
 
 /** The client switches a new file to WAL mode as it opens, and dies if another process is doing so too. */
 const sqliteClient = (filename: string, tries = 20): Layer.Layer<SqlClient> =>
@@ -32,6 +37,10 @@ export const sqlAt = (place: Place): Layer.Layer<SqlClient> =>
 /** The application's client, and a storage that shares its transactions. */
 export const applicationAt = (place: Place): Layer.Layer<Storage.Storage | SqlClient> =>
   Layer.provideMerge(
-    Layer.orDie(place.kind === "sqlite" ? SqliteStorage.layerFromClient(place) : PgStorage.layerFromClient(place)),
+    Layer.orDie(
+      place.kind === "sqlite"
+        ? SqliteStorage.layerFromClient(Struct.omit(place, "kind", "filename"))
+        : PgStorage.layerFromClient(Struct.omit(place, "kind", "url"))
+    ),
     sqlAt(place)
   )

@@ -12,10 +12,12 @@ import type { Client } from "./Client.ts"
 import type { NotFound, RunError } from "./Errors.ts"
 import { withEngine } from "./internal/client/engine.ts"
 import { getBatch } from "./internal/client/listing.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { type Item as AnyItem, MAX_BATCH_BYTES } from "./internal/client/prepare.ts"
 import { readRuns } from "./internal/client/watcher.ts"
 import { triggerBatch } from "./internal/replay/task.ts"
 import { triggerAllAndWait } from "./internal/replay/triggers.ts"
+import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { RunHandle } from "./Runs.ts"
 import type { StorageError } from "./StorageError.ts"
 import type { TriggerError, TriggerOptions, WaitOptions } from "./Task.ts"
@@ -58,7 +60,8 @@ export const trigger = <const Items extends ReadonlyArray<Item>>(
 export const triggerAndWait = <const Items extends ReadonlyArray<Item>>(
   items: Items,
   options?: WaitOptions
-): Effect.Effect<Exits<Items>, TriggerError, Client> => triggerAllAndWait(erased(items), true, options) as never
+): Effect.Effect<Exits<Items>, TriggerError, Client> =>
+  warningOfUnknown("A wait", names.wait, options, triggerAllAndWait(erased(items), true, options)) as never
 
 /**
  * Triggers a stream of any length, one full batch at a time. If it fails part-way, the batches before stay

@@ -4,11 +4,14 @@
  * @module
  */
 import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type { InvalidOption } from "./Errors.ts"
 import { ClientTag, makeEngine } from "./internal/client/engine.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { detached } from "./internal/util/asyncContext.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
+import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { Storage } from "./Storage.ts"
 
 /** The requirement of every operation on tasks, runs, tokens, queues and schedules. */
@@ -31,4 +34,7 @@ export interface Options {
 
 /** A client that executes nothing. */
 export const layer = (options: Options = {}): Layer.Layer<Client, InvalidOption, Storage> =>
-  Layer.scoped(ClientTag, detached(makeEngine(options)))
+  Layer.scoped(
+    ClientTag,
+    Effect.suspend(() => warningOfUnknown("Client.layer", names.client, options, detached(makeEngine(options))))
+  )

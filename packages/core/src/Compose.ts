@@ -11,6 +11,7 @@ import type { Client } from "./Client.ts"
 import type { RunContext } from "./CurrentRun.ts"
 import type { InvalidOption, RunError, TokenError, TokenFailed } from "./Errors.ts"
 import { definitionOf, implement } from "./internal/client/definition.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { composite, type Declaration, implementedAmong } from "./internal/compose/composite.ts"
 import { type ParentBehaviour, runParent } from "./internal/compose/parent.ts"
 import { sleepingTask } from "./internal/compose/sleeping.ts"
@@ -19,6 +20,7 @@ import { taskOf } from "./internal/replay/task.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { invalidOption, show } from "./internal/util/refusal.ts"
+import { noteUnknown } from "./internal/util/unknownOptions.ts"
 import type { Stored } from "./Serializer.ts"
 import type * as Task from "./Task.ts"
 import type * as Token from "./Token.ts"
@@ -55,6 +57,7 @@ export const sequence = <const Tasks extends readonly [Task.Any, ...Array<Task.A
   Task.Requirements<Tasks[number]> | RS,
   Task.Encoded<EncodedOf<Last<Tasks>>["output"], EncodedOf<Tasks[number]>["error"] | PartError>
 > => {
+  noteUnknown("Compose.sequence", names.sequence, options)
   if (!Array.isArray(options.tasks) || options.tasks.length === 0) {
     throw invalidOption("tasks", "an array of at least one task", options.tasks)
   }
@@ -102,6 +105,7 @@ export const loop = <T extends Task.Task<any, Iteration, unknown>, RS = never>(
   Task.Requirements<T> | RS,
   Task.Encoded<LoopResult<Stored<DoneOutput<Task.Output<T>>>>, EncodedOf<T>["error"] | PartError>
 > => {
+  noteUnknown("Compose.loop", names.loop, options)
   const { task, pause = 0 } = options
   const maxIterations = check.integer("maxIterations", options.maxIterations, 1)
   const pauseAfter = (count: number): number => toMillis("pause", typeof pause === "function" ? pause(count) : pause)
@@ -227,6 +231,7 @@ export const parent: {
   ): Task.Implemented<I, A, E | Task.BuiltInError, Needs<R | RF | RS, T>, W>
 } = (first: object, second?: object): never => {
   const options = (second ?? first) as AnyParentOptions
+  noteUnknown("Compose.parent", names.parent, options)
   if (typeof options.run !== "function") throw invalidOption("run", "a function that returns an Effect", options.run)
   const run = runParent(options)
   const last = typeof options.finalize === "function" ? undefined : options.finalize

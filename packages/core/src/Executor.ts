@@ -10,10 +10,12 @@ import type * as Client from "./Client.ts"
 import type { RunContext } from "./CurrentRun.ts"
 import type { UsageError } from "./Errors.ts"
 import { ClientTag, withEngine } from "./internal/client/engine.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { liveExecutors } from "./internal/client/presence.ts"
 import { makeExecutor, type RunningExecutor } from "./internal/executor/executor.ts"
 import { detached } from "./internal/util/asyncContext.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
+import { afterWarnings, warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { Storage } from "./Storage.ts"
 import type { StorageError } from "./StorageError.ts"
 import type * as Task from "./Task.ts"
@@ -78,14 +80,15 @@ export const layer = <T extends Task.AnyImplemented = never, R = never>(
   options: Options<T, R>
 ): Layer.Layer<Client.Client | Executor, StartError, Storage | Task.Requirements<T> | R> =>
   Layer.scopedContext(Effect.map(
-    detached(makeExecutor(options)),
+    Effect.suspend(() => warningOfUnknown("Executor.layer", names.executor, options, detached(makeExecutor(options)))),
     (executor) => Context.add(Context.make(ClientTag, executor.engine), ExecutorTag, executor)
   ))
 
 /** Gives this executor more tasks while it is running. They can need no services, since its own are fixed. */
 export const add = <T extends Task.AnyImplemented & { readonly Requirements?: (_: never) => never }>(
   tasks: ReadonlyArray<T>
-): Effect.Effect<void, StartError, Executor> => Effect.flatMap(ExecutorTag, (executor) => executor.add(tasks))
+): Effect.Effect<void, StartError, Executor> =>
+  Effect.flatMap(ExecutorTag, (executor) => afterWarnings(executor.add(tasks)))
 
 /** The runs that this executor is executing now. */
 export const executing: Effect.Effect<ReadonlyArray<RunContext>, never, Executor> = Effect.map(

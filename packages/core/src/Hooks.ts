@@ -9,8 +9,10 @@ import * as Layer from "effect/Layer"
 import type { Client } from "./Client.ts"
 import type { RunContext } from "./CurrentRun.ts"
 import { checkHooks } from "./internal/client/definition.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { extensionTag, withFallback } from "./internal/executor/extensions.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
+import { noteUnknown } from "./internal/util/unknownOptions.ts"
 import type { FinalStatus } from "./Run.ts"
 
 /** What every hook gets. */
@@ -76,6 +78,7 @@ export const layer = <R1 = never, R2 = never, R3 = never, R4 = never, R5 = never
   hooks: Hooks<unknown, unknown, R1, R2, R3, R4, R5, R6, R7, R8>
 ): Layer.Layer<never, never, Exclude<R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8, Client>> => {
   checkHooks(hooks)
+  noteUnknown("Hooks.layer", names.hooks, hooks)
   return Layer.effect(
     extensionTag("hooks"),
     Effect.map(Effect.context<never>(), (services) => {

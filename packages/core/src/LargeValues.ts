@@ -7,8 +7,10 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Option from "effect/Option"
 import type { InvalidOption } from "./Errors.ts"
+import * as names from "./internal/client/optionNames.ts"
 import * as check from "./internal/util/check.ts"
 import { checked } from "./internal/util/refusal.ts"
+import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import { ExternalStore } from "./internal/values/values.ts"
 
 /** The part of `@effect/platform`'s `KeyValueStore` that Perdure uses. */
@@ -34,5 +36,10 @@ export const layer = <E, R>(
 ): Layer.Layer<never, E | InvalidOption, R> =>
   Layer.effect(
     ExternalStore,
-    Effect.all({ store, threshold: checked(() => check.integer("threshold", options?.threshold ?? 512 * 1024, 0)) })
+    warningOfUnknown(
+      "LargeValues.layer",
+      names.largeValues,
+      options,
+      Effect.all({ store, threshold: checked(() => check.integer("threshold", options?.threshold ?? 512 * 1024, 0)) })
+    )
   )

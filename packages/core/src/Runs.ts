@@ -10,6 +10,7 @@ import type { InvalidOption, InvalidRunStatus, NotFound, RunError } from "./Erro
 import { withEngine } from "./internal/client/engine.ts"
 import { journalOf, logsOf } from "./internal/client/history.ts"
 import { pageOfRuns, streamOf } from "./internal/client/listing.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { timeOf } from "./internal/client/options.ts"
 import * as rerun from "./internal/client/rerun.ts"
 import { checkedId, getRun, handleOf, taskOfHandle } from "./internal/client/results.ts"
@@ -23,6 +24,7 @@ import * as settlement from "./internal/transitions/settle.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { checked } from "./internal/util/refusal.ts"
+import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { JournalItem, LogLine, Run, RunHandle, Status } from "./Run.ts"
 import type { StorageError } from "./StorageError.ts"
 import type * as Task from "./Task.ts"
@@ -45,7 +47,8 @@ export const retrieve = <I = unknown, A = unknown, E = unknown>(
 export const result = <A = unknown, E = unknown>(
   run: RunHandle<unknown, A, E> | string,
   options?: Task.WaitOptions
-): Effect.Effect<A, E | RunError | StorageError, Client> => resultOf(run, options) as never
+): Effect.Effect<A, E | RunError | StorageError, Client> =>
+  warningOfUnknown("A wait", names.wait, options, resultOf(run, options)) as never
 
 /**
  * Cancels a run and its unfinished descendants. They are CANCELED when this returns, and those that had started
@@ -94,7 +97,8 @@ export const replay = <I = unknown, A = unknown, E = unknown>(
   withEngine((engine) =>
     Effect.gen(function*() {
       const stored = yield* getRun(engine, run)
-      return handleOf(stored.task, taskOfHandle(run), yield* rerun.replay(engine, stored, options))
+      const id = yield* warningOfUnknown("Runs.replay", names.replay, options, rerun.replay(engine, stored, options))
+      return handleOf(stored.task, taskOfHandle(run), id)
     })
   )
 
@@ -111,7 +115,13 @@ const continue_ = <I = unknown, A = unknown, E = unknown>(
   withEngine((engine) =>
     Effect.gen(function*() {
       const stored = yield* getRun(engine, run)
-      return handleOf(stored.task, taskOfHandle(run), yield* rerun.continueRun(engine, stored, options))
+      const id = yield* warningOfUnknown(
+        "Runs.continue",
+        names.continuation,
+        options,
+        rerun.continueRun(engine, stored, options)
+      )
+      return handleOf(stored.task, taskOfHandle(run), id)
     })
   )
 
@@ -160,7 +170,9 @@ type Untyped = Task.Task<unknown, unknown, unknown>
 export const page = <T extends Task.Any = Untyped>(
   options: Filter<T> & PageOptions = {}
 ): Effect.Effect<Page<RunOf<T>>, InvalidOption | StorageError, Client> =>
-  withEngine((engine) => pageOfRuns(engine, options, options)) as never
+  withEngine((engine) =>
+    warningOfUnknown("A list of runs", names.runPage, options, pageOfRuns(engine, options, options))
+  ) as never
 
 /** All matching runs, newest first, read a page at a time. Large values are `omitted`. */
 export const list = <T extends Task.Any = Untyped>(
@@ -207,5 +219,8 @@ export const prune = (
   options: { readonly olderThan: DurationInput }
 ): Effect.Effect<{ readonly runs: number; readonly tokens: number }, InvalidOption | StorageError, Client> =>
   withEngine((engine) =>
-    Effect.flatMap(checked(() => toMillis("olderThan", options.olderThan)), (age) => retention.prune(engine, age))
+    Effect.flatMap(
+      warningOfUnknown("Runs.prune", names.prune, options, checked(() => toMillis("olderThan", options.olderThan))),
+      (age) => retention.prune(engine, age)
+    )
   )

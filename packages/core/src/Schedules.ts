@@ -8,13 +8,15 @@ import * as Effect from "effect/Effect"
 import type { Client } from "./Client.ts"
 import type { InvalidOption, NotFound } from "./Errors.ts"
 import { definitionOf, timingOf } from "./internal/client/definition.ts"
-import { withEngine } from "./internal/client/engine.ts"
+import { type Engine, withEngine } from "./internal/client/engine.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { changesOf, scheduleOf, viewOfSchedule } from "./internal/client/schedules.ts"
 import { recordKey } from "./internal/state/records.ts"
 import * as schedules from "./internal/transitions/schedules.ts"
 import type { Transition } from "./internal/transitions/transition.ts"
 import * as check from "./internal/util/check.ts"
 import { checked, notFound } from "./internal/util/refusal.ts"
+import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { StorageError } from "./StorageError.ts"
 import type * as Task from "./Task.ts"
 
@@ -73,6 +75,11 @@ export interface Schedule {
   readonly lastRunId: string | undefined
 }
 
+const withOptions = <A, E>(
+  options: object,
+  use: (engine: Engine) => Effect.Effect<A, E>
+): Effect.Effect<A, E, Client> => warningOfUnknown("A schedule", names.schedule, options, withEngine(use))
+
 const idOf = (id: string): Effect.Effect<string, InvalidOption> => checked(() => check.key("id", id))
 
 /** Creates a schedule, or replaces the settings of the one with this id. A paused one stays paused. */
@@ -80,7 +87,7 @@ export const upsert = <I>(
   task: Task.Task<I, unknown, unknown>,
   options: Options<NoInfer<I>>
 ): Effect.Effect<Schedule, Task.TriggerError, Client> =>
-  withEngine((engine) =>
+  withOptions(options, (engine) =>
     Effect.gen(function*() {
       const [definition, timing] = yield* checked(() => [definitionOf(task), timingOf(options)] as const)
       const schedule = yield* scheduleOf(
@@ -92,21 +99,19 @@ export const upsert = <I>(
         options.options ?? {}
       )
       return yield* viewOfSchedule(engine, yield* engine.commit(schedules.putSchedule(schedule)))
-    })
-  )
+    }))
 
 /** Changes some settings of a task's schedule in one transaction, so that a change made meanwhile to others is kept. */
 export const update = <I>(
   task: Task.Task<I, unknown, unknown>,
   options: UpdateOptions<NoInfer<I>>
 ): Effect.Effect<Schedule, Task.TriggerError, Client> =>
-  withEngine((engine) =>
+  withOptions(options, (engine) =>
     Effect.gen(function*() {
       const changes = yield* changesOf(engine, yield* checked(() => definitionOf(task)), options)
       const transition = schedules.updateSchedule(yield* idOf(options.id), changes)
       return yield* viewOfSchedule(engine, yield* engine.commit(transition))
-    })
-  )
+    }))
 
 /** Reads a schedule. */
 export const retrieve = (id: string): Effect.Effect<Schedule, NotFound | InvalidOption | StorageError, Client> =>

@@ -7,6 +7,7 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { StepTimedOut } from "./Errors.ts"
 import { optionalCodec } from "./internal/client/definition.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { durably, inRun, misuse } from "./internal/replay/branch.ts"
 import { inScope, isPatched } from "./internal/replay/scope.ts"
 import { runStep } from "./internal/replay/step.ts"
@@ -15,6 +16,7 @@ import { recordAfter, type StepSpec } from "./internal/replay/tries.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { invalidOption } from "./internal/util/refusal.ts"
+import { noteUnknown } from "./internal/util/unknownOptions.ts"
 import { planOf } from "./internal/values/retry.ts"
 import type * as Retry from "./Retry.ts"
 import type { Stored } from "./Serializer.ts"
@@ -61,6 +63,7 @@ type AnyOptions = Options<unknown, AnySchema, AnySchema, DurationInput | undefin
 const runner = (api: string, record: StepSpec["record"]): Runner =>
   ((name: string, effect: StepSpec["effect"], options: AnyOptions = {}) =>
     durably(api, (branch, fiber) => {
+      noteUnknown(api, names.step, options)
       if (!Effect.isEffect(effect)) {
         throw invalidOption("a step", "an Effect (wrap a promise in Effect.promise)", effect)
       }
@@ -109,6 +112,7 @@ export const scope = <A, E, R>(
   options: ScopeOptions = {}
 ): Effect.Effect<A, E, R> =>
   inScope(() => {
+    noteUnknown("Step.scope", names.scope, options)
     if (!Effect.isEffect(effect)) throw invalidOption("a scope", "an Effect", effect)
     const redo = check.oneOf("redo", String(options.redo ?? false), ["true", "false"]) === "true"
     return { name: check.key("a scope's name", name), redo }

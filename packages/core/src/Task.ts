@@ -13,10 +13,12 @@ import type * as Errors from "./Errors.ts"
 import type * as Hooks from "./Hooks.ts"
 import { declare, implement } from "./internal/client/definition.ts"
 import { withEngine } from "./internal/client/engine.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { taskOf } from "./internal/replay/task.ts"
 import type { Json } from "./internal/state/metadata.ts"
 import * as check from "./internal/util/check.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
+import { noteUnknown } from "./internal/util/unknownOptions.ts"
 import type * as Middleware from "./Middleware.ts"
 import type * as Retry from "./Retry.ts"
 import type { RunHandle } from "./Runs.ts"
@@ -219,7 +221,10 @@ export interface Declaration<PS extends AnyValidator, SS extends AnySchema, ES e
   readonly description?: string | undefined
   /** A run stays on the version that it was triggered or started with. Up to 64 characters. */
   readonly version?: string | undefined
-  /** A queue to share, or limits for the task's own, which has the task's id as its name. */
+  /**
+   * A queue to share, or limits for the task's own, which has the task's id as its name. A bare `{ name }`
+   * joins the queue of that name, with whatever limits are declared for it.
+   */
   readonly queue?: TaskQueue | QueueLimits | undefined
   /** The default for its triggers. */
   readonly machine?: string | undefined
@@ -296,6 +301,8 @@ export const make: {
     Encoded<EncodedOf<SS, unknown>, EncodedOf<ES, never> | BuiltInError>
   >
 } = (options: Declaration<AnyValidator, AnySchema, AnySchema> & { readonly run?: unknown }): never => {
+  if ("run" in options) noteUnknown("Task.make", names.task, options)
+  else noteUnknown("Task.make without `run`", names.declaration, options)
   const declared = declare(options)
   return taskOf("run" in options ? implement(declared, options as never) : declared, options) as never
 }

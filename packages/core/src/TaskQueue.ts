@@ -9,12 +9,14 @@ import type { Client } from "./Client.ts"
 import type { InvalidOption, NotFound } from "./Errors.ts"
 import { queueDeclarationOf } from "./internal/client/definition.ts"
 import { withEngine } from "./internal/client/engine.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { globalLimitOf, listQueues } from "./internal/client/queues.ts"
 import { GLOBAL_LIMIT } from "./internal/state/records.ts"
 import * as queues from "./internal/transitions/queues.ts"
 import * as check from "./internal/util/check.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
 import { checked } from "./internal/util/refusal.ts"
+import { noteUnknown, warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { StorageError } from "./StorageError.ts"
 
 /** At most `limit` attempts start in any stretch of `period`. Going on after a wait is not a start. */
@@ -41,7 +43,10 @@ export interface TaskQueue extends QueueLimits {
 }
 
 /** Declares a queue. Throws `InvalidOption` if an option is malformed. */
-export const make = (options: TaskQueue): TaskQueue => queueDeclarationOf(options.name, options)
+export const make = (options: TaskQueue): TaskQueue => {
+  noteUnknown("TaskQueue.make", names.queue, options)
+  return queueDeclarationOf(options.name, options)
+}
 
 /** A queue as it is now, with how many of its runs have each status. */
 export interface QueueInfo {
@@ -101,7 +106,7 @@ export const setGlobalLimit = (
 ): Effect.Effect<void, InvalidOption | StorageError, Client> =>
   withEngine((engine) =>
     Effect.flatMap(
-      checked(() => check.optional(limit, globalLimitOf)),
+      warningOfUnknown("A global limit", names.globalLimit, limit, checked(() => check.optional(limit, globalLimitOf))),
       (checked) => engine.commit(queues.setGlobalLimit(checked))
     )
   )

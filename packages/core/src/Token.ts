@@ -12,9 +12,11 @@ import type { Client } from "./Client.ts"
 import type { InvalidOption, InvalidValue, NotFound, TokenClosed, TooLarge } from "./Errors.ts"
 import { withEngine } from "./internal/client/engine.ts"
 import { streamOf } from "./internal/client/listing.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { getToken, pageOfTokens, TokenLinks, viewOfToken } from "./internal/client/tokens.ts"
 import * as tokens from "./internal/replay/tokens.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
+import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { Page, PageOptions } from "./Runs.ts"
 import type { StorageError } from "./StorageError.ts"
 import type { IdempotencyOptions } from "./Task.ts"
@@ -48,7 +50,8 @@ export interface CreateOptions<A> extends IdempotencyOptions {
 /** Makes a token. Inside a run it is a durable operation, so a replay gets the same one. */
 export const create = <A = unknown>(
   options: CreateOptions<A> = {}
-): Effect.Effect<Token<A>, InvalidOption | StorageError, Client> => tokens.create(options) as never
+): Effect.Effect<Token<A>, InvalidOption | StorageError, Client> =>
+  warningOfUnknown("Token.create", names.token, options, tokens.create(options)) as never
 
 /** Why a token did not take an outcome. `TokenClosed` means that it already had one. */
 export type CloseError = TokenClosed | NotFound | InvalidValue | TooLarge | StorageError
@@ -94,7 +97,7 @@ export interface Filter {
 export const page = (
   options: Filter & PageOptions = {}
 ): Effect.Effect<Page<TokenInfo>, InvalidOption | StorageError, Client> =>
-  withEngine((engine) => pageOfTokens(engine, options))
+  withEngine((engine) => warningOfUnknown("A list of tokens", names.tokenPage, options, pageOfTokens(engine, options)))
 
 /** All matching tokens, newest first, read a page at a time. */
 export const list = (filter: Filter = {}): Stream.Stream<TokenInfo, InvalidOption | StorageError, Client> =>

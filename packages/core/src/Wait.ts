@@ -6,11 +6,13 @@
  */
 import type * as Effect from "effect/Effect"
 import type { DateInPast, TokenError } from "./Errors.ts"
+import * as names from "./internal/client/optionNames.ts"
 import { durably } from "./internal/replay/branch.ts"
 import { waitUntil } from "./internal/replay/timers.ts"
 import { waitFor } from "./internal/replay/tokens.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
+import { noteUnknown, warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { IdempotencyOptions, WaitOptions } from "./Task.ts"
 import type { Token } from "./Token.ts"
 import type { EffectSchema } from "./Validator.ts"
@@ -20,6 +22,7 @@ export interface TimerOptions extends WaitOptions, IdempotencyOptions {}
 
 const for_ = (duration: DurationInput, options: TimerOptions = {}): Effect.Effect<void> =>
   durably("Wait.for", (branch) => {
+    noteUnknown("Wait.for", names.timer, options)
     const millis = toMillis("the duration of Wait.for", duration)
     return waitUntil(branch, `+${millis}`, branch.execution.engine.now() + millis, options, false)
   }) as Effect.Effect<void>
@@ -35,6 +38,7 @@ export const until = <const F extends boolean = false>(
   options: TimerOptions & { readonly failIfPast?: F } = {}
 ): Effect.Effect<void, F extends true ? DateInPast : never> =>
   durably("Wait.until", (branch) => {
+    noteUnknown("Wait.until", names.until, options)
     const time = check.time("the date of Wait.until", date)
     return waitUntil(branch, `@${time}`, time, options, options.failIfPast === true)
   }) as never
@@ -43,4 +47,5 @@ export const until = <const F extends boolean = false>(
 export const forToken = <A = unknown>(
   token: Token<A> | string,
   options: WaitOptions & { readonly schema?: EffectSchema<A> | undefined } = {}
-): Effect.Effect<A, TokenError> => waitFor(token, options) as Effect.Effect<A, TokenError>
+): Effect.Effect<A, TokenError> =>
+  warningOfUnknown("Wait.forToken", names.forToken, options, waitFor(token, options)) as Effect.Effect<A, TokenError>

@@ -44,12 +44,27 @@ export interface Options extends ClientOptions {
   readonly maxConnections?: number | undefined
 }
 
+const clientNames = {
+  schema: true,
+  migrate: true,
+  listen: true,
+  pollInterval: true,
+  queryTimeout: true,
+  idleInTransactionTimeout: true
+} as const
+
+const open = (options: Options): ReturnType<typeof openUrl> =>
+  Effect.zipRight(
+    Storage.warnOfUnknownOptions("PgStorage", options, { ...clientNames, url: true, maxConnections: true }),
+    openUrl(options)
+  )
+
 /**
  * Opens a pool, and closes it with the layer. It fails if the server cannot be reached, on tables of a newer format,
  * and on tables of the same names that are not Perdure's. Once open, it reconnects by itself.
  */
 export const layer = (options: Options): Layer.Layer<Storage.Storage, StorageError> =>
-  Layer.scoped(Storage.Storage, Effect.flatMap(openUrl(options), SqlStorage.make))
+  Layer.scoped(Storage.Storage, Effect.flatMap(open(options), SqlStorage.make))
 
 /**
  * Uses the application's client, from `@effect/sql-pg`. A trigger inside `sql.withTransaction` then exists if and only
@@ -60,10 +75,14 @@ export const layerFromClient = (
 ): Layer.Layer<Storage.Storage, StorageError, SqlClient.SqlClient> =>
   Layer.scoped(
     Storage.Storage,
-    SqlClient.SqlClient.pipe(Effect.flatMap((client) => openClient(client, options)), Effect.flatMap(SqlStorage.make))
+    Storage.warnOfUnknownOptions("PgStorage.layerFromClient", options, clientNames).pipe(
+      Effect.zipRight(SqlClient.SqlClient),
+      Effect.flatMap((client) => openClient(client, options)),
+      Effect.flatMap(SqlStorage.make)
+    )
   )
 
 /** Creates the schema and its tables, or brings them up to date. Many processes may do so at once. */
 export const migrate = (
   options: Pick<Options, "url" | "schema" | "queryTimeout">
-): Effect.Effect<void, StorageError> => Effect.asVoid(Effect.scoped(openUrl({ ...options, migrate: true })))
+): Effect.Effect<void, StorageError> => Effect.asVoid(Effect.scoped(open({ ...options, migrate: true })))

@@ -36,12 +36,20 @@ export interface Options extends ClientOptions {
   readonly filename: string
 }
 
+const clientNames = { prefix: true, synchronous: true, migrate: true, pollInterval: true, busyTimeout: true } as const
+
+const open = (options: Options): ReturnType<typeof openFile> =>
+  Effect.zipRight(
+    Storage.warnOfUnknownOptions("SqliteStorage", options, { ...clientNames, filename: true }),
+    openFile(options)
+  )
+
 /**
  * Opens a file in WAL mode, and closes it with the layer. It fails, having changed nothing, on a file that is not a
  * database, on tables of a newer format, and on tables of the same names that are not Perdure's.
  */
 export const layer = (options: Options): Layer.Layer<Storage.Storage, StorageError> =>
-  Layer.scoped(Storage.Storage, Effect.flatMap(openFile(options), SqlStorage.make))
+  Layer.scoped(Storage.Storage, Effect.flatMap(open(options), SqlStorage.make))
 
 /**
  * Uses the application's client, from `@effect/sql-sqlite-node`. A trigger inside `sql.withTransaction` then exists if
@@ -53,10 +61,14 @@ export const layerFromClient = (
 ): Layer.Layer<Storage.Storage, StorageError, SqlClient.SqlClient> =>
   Layer.scoped(
     Storage.Storage,
-    SqlClient.SqlClient.pipe(Effect.flatMap((client) => openClient(client, options)), Effect.flatMap(SqlStorage.make))
+    Storage.warnOfUnknownOptions("SqliteStorage.layerFromClient", options, clientNames).pipe(
+      Effect.zipRight(SqlClient.SqlClient),
+      Effect.flatMap((client) => openClient(client, options)),
+      Effect.flatMap(SqlStorage.make)
+    )
   )
 
 /** Creates the file and its tables, or brings them up to date, and closes it again. */
 export const migrate = (
   options: Pick<Options, "filename" | "prefix" | "busyTimeout">
-): Effect.Effect<void, StorageError> => Effect.asVoid(Effect.scoped(openFile({ ...options, migrate: true })))
+): Effect.Effect<void, StorageError> => Effect.asVoid(Effect.scoped(open({ ...options, migrate: true })))

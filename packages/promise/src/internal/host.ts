@@ -7,6 +7,7 @@ import * as Layer from "effect/Layer"
 import * as Runtime from "effect/Runtime"
 import * as Schedule from "effect/Schedule"
 import * as Scope from "effect/Scope"
+import * as Struct from "effect/Struct"
 import { Client, Executor, type Storage } from "perdure"
 import { DurableExecutionCancelledError, DurableExecutionError } from "../Errors.ts"
 import type { Entry } from "./catalog.ts"
@@ -51,7 +52,8 @@ export class Host {
   ) {}
 
   static async open(storage: Layer.Layer<Storage.Storage, unknown>, settings: Settings): Promise<Host> {
-    const layer = Client.layer(settings.engine).pipe(Layer.provideMerge(storage), Layer.provideMerge(settings.services))
+    const client = Client.layer(Struct.pick(settings.engine, "maxValueSize", "maxBatchSize", "storageTimeout"))
+    const layer = client.pipe(Layer.provideMerge(storage), Layer.provideMerge(settings.services))
     return unwrap(
       await Effect.runPromiseExit(Effect.gen(function*() {
         const scope = yield* Scope.make()

@@ -6,6 +6,7 @@ import * as FiberRef from "effect/FiberRef"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
+import * as Struct from "effect/Struct"
 import * as TestContext from "effect/TestContext"
 import { inspect } from "node:util"
 import { Client, Executor, MemoryStorage, Runs, Storage, type Task, Token } from "perdure"
@@ -16,6 +17,9 @@ import { fastForwardUntil } from "./fastForward.ts"
 import { snapshot } from "./snapshot.ts"
 
 export type AnyOptions = Options<Task.AnyImplemented, unknown, unknown, unknown, unknown, never, unknown, never>
+
+/** The options that are for the check, and not for its executors. */
+const CHECK_OPTIONS = ["scenario", "answer", "observe", "summarize", "services", "storage"] as const
 
 export interface Trial {
   readonly outcome: Outcome
@@ -34,7 +38,7 @@ const hasLiveRun = Effect.map(
 const startExecutors = (options: AnyOptions, doomed: Doomed): Effect.Effect<void, unknown, unknown> =>
   Effect.gen(function*() {
     const executor = (): Effect.Effect<unknown, unknown, unknown> =>
-      Layer.build(Executor.layer({ ...options, shutdownGrace: 0 }))
+      Layer.build(Executor.layer({ ...Struct.omit(options, ...CHECK_OPTIONS), shutdownGrace: 0 }))
     const storage = doomed.storage(yield* Storage.Storage, yield* MemoryStorage.make)
     const first = executor().pipe(
       Effect.provideService(Storage.Storage, storage),
@@ -91,7 +95,7 @@ export const runTrial = (
     return { outcome: yield* outcomeOf(options), diedAt: doomed.diedAt, stuck }
   }).pipe(
     Effect.scoped,
-    Effect.provide(Client.layer(options)),
+    Effect.provide(Client.layer(Struct.pick(options, "maxValueSize", "maxBatchSize", "storageTimeout"))),
     Effect.provide(options.services ?? Layer.empty),
     Effect.provide(TestExecutor.environment(Layer.service(Storage.Storage))),
     Effect.provide(options.storage ?? MemoryStorage.layer()),

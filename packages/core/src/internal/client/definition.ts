@@ -1,4 +1,5 @@
 import type * as Effect from "effect/Effect"
+import * as Struct from "effect/Struct"
 import type { RunContext } from "../../CurrentRun.ts"
 import type { Hooks } from "../../Hooks.ts"
 import type { Middleware } from "../../Middleware.ts"
@@ -15,6 +16,7 @@ import { planOf, type RetryPlan } from "../values/retry.ts"
 import { type Codec, codecOf, isEffectSchema, type Parser } from "../values/schema.ts"
 import { parserOf } from "../values/validator.ts"
 import { blamingCopies } from "./copies.ts"
+import * as names from "./optionNames.ts"
 
 export type Timing = Pick<ScheduleDeclaration, "cron" | "timeZone" | "catchUp" | "overlap">
 
@@ -41,6 +43,7 @@ export interface Definition {
   /** Only an Effect schema can do this. */
   readonly encodePayload?: Parser | undefined
   readonly declaration?: TaskDeclaration | undefined
+  /** Left out if the task only names its queue, whose limits are then for others to declare. */
   readonly queue?: QueueDeclaration | undefined
   readonly implementation?: Implementation | undefined
 }
@@ -72,6 +75,10 @@ const queueOf = (id: string, queue: TaskQueue | QueueLimits = {}): QueueDeclarat
   return queueDeclarationOf("name" in queue ? queue.name : id, queue)
 }
 
+/** `TaskQueue.make` gives every limit, if only as `undefined`, so a queue that it made is always a declaration. */
+const isNameAlone = (queue: TaskQueue | QueueLimits = {}): boolean =>
+  Object.keys(names.queue).every((option) => option in queue === (option === "name"))
+
 export const optionalCodec = (option: string, schema: unknown): Codec | undefined => {
   if (schema === undefined) return undefined
   if (isEffectSchema(schema)) return codecOf(schema)
@@ -95,7 +102,7 @@ export const declare = (options: Task.Declaration<Task.AnyValidator, Task.AnySch
   const queue = queueOf(id, options.queue)
   return {
     id,
-    queue,
+    queue: isNameAlone(options.queue) ? undefined : queue,
     parse: check.optional(options.payload, parserOf),
     encodePayload: isEffectSchema(options.payload) ? codecOf(options.payload).encode : undefined,
     codecs: { success: optionalCodec("success", options.success), error: optionalCodec("error", options.error) },
@@ -118,19 +125,8 @@ export interface Behaviour extends Task.Policies<unknown>, Hooks<unknown, unknow
   readonly schedule?: Task.TaskSchedule<unknown> | undefined
 }
 
-const HOOKS = [
-  "onStart",
-  "onSuccess",
-  "onFailure",
-  "onComplete",
-  "onWait",
-  "onResume",
-  "onCancel",
-  "catchError"
-] as const
-
 export const checkHooks = <H extends Hooks<unknown, unknown, unknown>>(hooks: H): H => {
-  const bad = HOOKS.find((name) => hooks[name] !== undefined && typeof hooks[name] !== "function")
+  const bad = Struct.keys(names.hooks).find((name) => hooks[name] !== undefined && typeof hooks[name] !== "function")
   if (bad) throw invalidOption(bad, "a function that returns an Effect", hooks[bad])
   return hooks
 }

@@ -14,10 +14,12 @@ import * as check from "../util/check.ts"
 import * as Eager from "../util/eager.ts"
 import { makeId } from "../util/id.ts"
 import { checked, invalidOption, notFound, show } from "../util/refusal.ts"
+import { afterWarnings, noteUnknown } from "../util/unknownOptions.ts"
 import { toStored } from "../values/retry.ts"
 import { describeIssues } from "../values/schema.ts"
 import { type Definition, queueDeclarationOf } from "./definition.ts"
 import type { Engine } from "./engine.ts"
+import * as names from "./optionNames.ts"
 import { debounceOf, idempotencyOf, metadataOf, timeOf, withOptions } from "./options.ts"
 
 export interface Item {
@@ -156,9 +158,10 @@ export const prepare = Effect.fnUntraced(function*(
     if (size > MAX_BATCH_BYTES) return yield* batchTooLarge(size, MAX_BATCH_BYTES, "bytes", "Split it.")
     const createdAt = engine.now()
     const run = { id: makeId("run", createdAt), createdAt, settings: settingsOf(definition, text, caller.span) }
+    noteUnknown("A trigger", names.trigger, options)
     runs.push(options ? yield* applyOptions(engine, run, options, caller.runId) : run)
   }
-  return runs
+  return yield* afterWarnings(Effect.succeed(runs))
 })
 
 /** Moves the payloads that belong in the store of large values there. */

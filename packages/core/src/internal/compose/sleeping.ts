@@ -7,10 +7,12 @@ import * as Exit from "effect/Exit"
 import { InvalidValue, type Issue, TokenFailed } from "../../Errors.ts"
 import type { EffectSchema } from "../../Validator.ts"
 import { optionalCodec } from "../client/definition.ts"
+import * as names from "../client/optionNames.ts"
 import * as tokens from "../replay/tokens.ts"
 import * as check from "../util/check.ts"
 import { type DurationInput, toMillis } from "../util/duration.ts"
 import { checked, show } from "../util/refusal.ts"
+import { noteUnknown } from "../util/unknownOptions.ts"
 import { describeIssues } from "../values/schema.ts"
 import { composite, type Declaration } from "./composite.ts"
 
@@ -24,6 +26,7 @@ const REMEMBERED_FOR = 30 * 86_400_000
 const MAX_KEY = 256
 
 export const sleepingTask = (options: Omit<Declaration, "payload"> & { readonly timeout: DurationInput }): object => {
+  noteUnknown("Compose.sleeping", names.sleeping, options)
   const { timeout: usualTimeout, ...declaration } = options
   // A task's id has no control characters, so no two pairs make the same key.
   const prefix = `${check.name("id", options.id)}\n`

@@ -48,6 +48,9 @@ export class Declarer {
       const queues = all.queues.filter((queue) => !declared.queues.includes(queue))
       yield* engine.commitAll([
         ...queues.map((queue) => declareQueue(queue)),
+        ...all.tasks.flatMap((task) =>
+          task.queue || declared.tasks.includes(task) ? [] : declareQueue({ name: task.declaration!.queue }, true)
+        ),
         ...fresh.map((task) => declareTask(task.declaration!))
       ])
 

@@ -60,7 +60,7 @@ const queuesOf = (
   options: Pick<Executor.Options, "queues">,
   tasks: ReadonlyArray<Definition>
 ): Array<QueueDeclaration> => {
-  const ofTasks = new Map(tasks.map(({ id, queue }) => [`${id}\t${queue!.name}`, queue!]))
+  const ofTasks = new Map(tasks.flatMap(({ id, queue }) => queue ? [[`${id}\t${queue.name}`, queue]] : []))
   const queues = new Map<string, QueueDeclaration>()
   for (const queue of [...ofTasks.values(), ...(options.queues ?? []).map((q) => queueDeclarationOf(q.name, q))]) {
     if (JSON.stringify(queues.get(queue.name) ?? queue) !== JSON.stringify(queue)) {

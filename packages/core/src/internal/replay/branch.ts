@@ -6,6 +6,7 @@ import * as Option from "effect/Option"
 import * as RuntimeFlags from "effect/RuntimeFlags"
 import { UsageError } from "../../Errors.ts"
 import * as Eager from "../util/eager.ts"
+import { afterWarnings } from "../util/unknownOptions.ts"
 import type { Trouble } from "./blame.ts"
 import type { Execution } from "./execution.ts"
 import type { Slot } from "./journal.ts"
@@ -175,5 +176,5 @@ export const durably = <A, E, R>(
     if (RuntimeFlags.interruptible(status.runtimeFlags)) execution.blame.movedOn()
     else if (!Cause.isEmpty(fiber.getFiberRef(FiberRef.interruptedCause))) execution.blame.interrupted(branch)
     branch.scope = fiber.getFiberRef(currentScope)
-    return use(branch, fiber)
+    return afterWarnings(use(branch, fiber))
   })

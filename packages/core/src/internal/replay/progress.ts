@@ -2,15 +2,21 @@
 import * as Effect from "effect/Effect"
 import type { InvalidOption } from "../../Errors.ts"
 import type { ChangeError, Options } from "../../Metadata.ts"
+import * as names from "../client/optionNames.ts"
 import { type MetadataChange, MetadataDraft, type MetadataValue } from "../state/metadata.ts"
 import { recordKey } from "../state/records.ts"
 import { recordNotes } from "../transitions/record.ts"
 import * as check from "../util/check.ts"
 import { checked, invalidOption } from "../util/refusal.ts"
+import { warningOfUnknown } from "../util/unknownOptions.ts"
 import { aside, type Branch, inRun } from "./branch.ts"
 import type { Execution } from "./execution.ts"
 
-const ownerOf = ({ context }: Execution, { target = "self" }: Options): string => {
+const inRunWith = <A, E>(options: Options, use: (branch: Branch) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  warningOfUnknown("Metadata", names.metadata, options, inRun("Metadata", use))
+
+const ownerOf = ({ context }: Execution, options: Options): string => {
+  const { target = "self" } = options
   check.oneOf("target", target, ["self", "parent", "root"])
   const id = target === "self" ? context.runId : context[target]?.id
   if (id === undefined) throw invalidOption("target", `"self" or "root" in a run that has no parent`, target)
@@ -45,7 +51,7 @@ const applyToOwn = (execution: Execution, change: MetadataChange): Effect.Effect
   })
 
 export const changeMetadata = (make: () => MetadataChange, options: Options): Effect.Effect<void, ChangeError> =>
-  inRun("Metadata", (branch) =>
+  inRunWith(options, (branch) =>
     Effect.gen(function*() {
       const { execution } = branch
       const { session } = execution
@@ -62,8 +68,8 @@ export const changeMetadata = (make: () => MetadataChange, options: Options): Ef
     }))
 
 export const readMetadata = (options: Options): Effect.Effect<MetadataValue, InvalidOption> =>
-  inRun(
-    "Metadata",
+  inRunWith(
+    options,
     ({ execution }) => Effect.flatMap(checked(() => ownerOf(execution, options)), (owner) => latest(execution, owner))
   )
 

@@ -6,12 +6,14 @@ import type { RunHandle } from "../../Runs.ts"
 import type { Any, BatchItem, TriggerError, TriggerOptions, WaitOptions } from "../../Task.ts"
 import { type Behaviour, type Definition, DefinitionKey, implement } from "../client/definition.ts"
 import { withEngine } from "../client/engine.ts"
+import * as names from "../client/optionNames.ts"
 import type { Item } from "../client/prepare.ts"
 import { handleOf, idOf, type Reference } from "../client/results.ts"
 import { idempotencyKey } from "../state/records.ts"
 import { resetKey } from "../transitions/idempotency.ts"
 import * as check from "../util/check.ts"
 import { checked, invalidOption } from "../util/refusal.ts"
+import { noteUnknown, warningOfUnknown } from "../util/unknownOptions.ts"
 import { triggerAll, triggerAllAndWait } from "./triggers.ts"
 
 export const triggerBatch = (
@@ -34,6 +36,7 @@ export const taskOf = (
     checked(() =>
       Array.from(given, (one) => {
         if (typeof one !== "object" || one === null) throw invalidOption("an item", "{ payload, options? }", one)
+        noteUnknown("An item of a batch", names.batchItem, one)
         return item(one.payload, one.options)
       })
     )
@@ -55,19 +58,25 @@ export const taskOf = (
       Effect.flatMap(triggerAllAndWait([item(payload, options)], false, options), ([exit]) => exit!),
     batchTrigger: (items: Iterable<BatchItem<unknown>>) => Effect.flatMap(itemsOf(items), triggerBatch),
     batchTriggerAndWait: (items: Iterable<BatchItem<unknown>>, options?: WaitOptions) =>
-      Effect.flatMap(itemsOf(items), (items) => triggerAllAndWait(items, true, options)),
-    resetIdempotencyKey: (key: string, { run }: { readonly run?: Reference } = {}) =>
+      Effect.flatMap(
+        itemsOf(items),
+        (items) => warningOfUnknown("A wait", names.wait, options, triggerAllAndWait(items, true, options))
+      ),
+    resetIdempotencyKey: (key: string, options: { readonly run?: Reference } = {}) =>
       withEngine((engine) =>
         Effect.flatMap(
-          checked(() =>
-            idempotencyKey("run", definition.id, run && check.name("run", idOf(run)), check.key("key", key))
-          ),
-          (record) => engine.commit(resetKey(record))
+          checked(() => {
+            const { run } = options
+            return idempotencyKey("run", definition.id, run && check.name("run", idOf(run)), check.key("key", key))
+          }),
+          (record) => warningOfUnknown("resetIdempotencyKey", names.resetKey, options, engine.commit(resetKey(record)))
         )
       ),
     ...definition.implementation ? { isImplemented: true } : {
-      implement: (options: Behaviour | Behaviour["run"]) =>
-        taskOf(implement(definition, typeof options === "function" ? { run: options } : options), schemas)
+      implement: (options: Behaviour | Behaviour["run"]) => {
+        noteUnknown("implement", names.behaviour, options)
+        return taskOf(implement(definition, typeof options === "function" ? { run: options } : options), schemas)
+      }
     }
   }
 }
