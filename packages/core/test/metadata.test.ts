@@ -162,3 +162,30 @@ onEveryStorage("metadata", (test) => {
     expect(yield* Effect.catchAllDefect(Metadata.set("a", 1), Effect.succeed)).toMatchObject({ _tag: "UsageError" })
   })
 })
+
+onEveryStorage("a repaired child", (test) => {
+  test("and its children write the metadata of the first run's parent and root, which are kept for it", function*() {
+    let isDown = true
+    const count = (target: "parent" | "root") => Metadata.increment("done", 1, { target })
+    const Leaf = Task.make({ id: "leaf", run: () => count("root") })
+    const Part = Task.make({
+      id: "part",
+      run: () =>
+        Effect.all([
+          Step.run("work", Effect.suspend(() => isDown ? Effect.fail("down") : Effect.void)),
+          Wait.for("5 days"),
+          count("parent"),
+          Leaf.triggerAndWait()
+        ])
+    })
+    const Middle = Task.make({ id: "middle", run: () => Part.trigger() })
+    const root = yield* look(yield* launch(Middle.trigger(), { tasks: [Middle, Part, Leaf] }))
+    const [failed] = (yield* Runs.page({ task: Part })).items
+    const again = yield* look(yield* Runs.replay(failed!))
+    isDown = false
+    const repairs = [yield* Runs.replay(failed!), yield* Runs.continue(again)]
+    yield* Effect.zipRight(TestClock.adjust("2 days"), Runs.prune({ olderThan: "1 day" }))
+    for (const repair of repairs) expect((yield* look(repair, "3 days")).status).toBe("COMPLETED")
+    for (const id of [failed!.parentId!, root.id]) expect((yield* Runs.retrieve(id)).metadata).toEqual({ done: 2 })
+  })
+})

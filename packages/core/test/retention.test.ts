@@ -129,6 +129,36 @@ onEveryStorage("retention", (test) => {
     expect(yield* remaining).toEqual([])
   })
 
+  /** Each link triggers the next a day later, and counts itself in the root's metadata. */
+  const Link = Task.make({ id: "link" })
+  const chain = Link.implement((turn) =>
+    Effect.zipRight(
+      Metadata.increment("turns", 1, { target: "root" }),
+      Effect.asVoid(Link.trigger(Number(turn) + 1, { delay: "1 day" }))
+    )
+  )
+
+  test("deletes the old links of a chain that goes on, and keeps its root until it ends", function*() {
+    yield* startExecutor({ tasks: [chain] })
+    const first = yield* Link.trigger(0)
+    for (const days of [10, 20]) {
+      yield* Effect.zipRight(TestClock.adjust("10 days"), prune)
+      expect((yield* runsOf()).map(({ payload }) => payload)).toEqual([0, days, days + 1])
+    }
+    expect((yield* Runs.retrieve(first)).metadata).toEqual({ turns: 21 })
+    yield* Runs.cancel((yield* runsOf()).at(-1)!)
+    yield* Effect.zipRight(TestClock.adjust("2 days"), prune)
+    expect(yield* remaining).toEqual([])
+  })
+
+  test("leaves a cancel its way to the live end of a chain", function*() {
+    const run = yield* launch(Effect.zipRight(Link.trigger(0), Wait.for("99 days")), { tasks: [chain] })
+    yield* TestClock.adjust("10 days")
+    expect((yield* prune).runs).toBe(9)
+    yield* Runs.cancel(run)
+    expect((yield* runsOf({ task: Link })).map(({ status }) => status)).toEqual(["COMPLETED", "COMPLETED", "CANCELED"])
+  })
+
   test("keeps a canceled run that has yet to clean up, and an open token that no run made", function*() {
     const run = yield* launch(Wait.for("1 hour"))
     yield* Effect.all([run.executor.stop, Runs.cancel(run), Token.create(), TestClock.adjust("9 days")])

@@ -6,7 +6,7 @@ import type { TriggerError } from "../../Task.ts"
 import { type Entry, isOpening, type NewEntry } from "../state/entry.ts"
 import { type OperationRecord, operationsOf } from "../state/operation.ts"
 import { recordKey } from "../state/records.ts"
-import type { RunState } from "../state/run.ts"
+import { rootOf, type RunState } from "../state/run.ts"
 import { type NewRun, triggerSuccessor } from "../transitions/trigger.ts"
 import { makeId } from "../util/id.ts"
 import { notFound } from "../util/refusal.ts"
@@ -31,8 +31,11 @@ const successor = (
       : yield* engine.values.textOf(run.payload, () => `the payload of run ${run.id}`)
     const { queue, chosenQueue, key, machine, tags, priority, retry, maxDuration, timeout, schedule } = run
     const kept = { queue, chosenQueue, key, machine, tags, priority, retry, maxDuration, timeout, schedule }
+    const reportsTo = run.parentId === undefined
+      ? run.reportsTo
+      : { parent: run.parentId, root: run.reportsTo?.root ?? rootOf(run).id }
     const createdAt = engine.now()
-    const settings = { ...settingsOf(definition, text), ...kept, sourceId: run.id }
+    const settings = { ...settingsOf(definition, text), ...kept, sourceId: run.id, reportsTo }
     return yield* applyOptions(engine, { id: makeId("run", createdAt), createdAt, settings }, options, undefined)
   })
 

@@ -15,10 +15,10 @@ import type { Execution } from "./execution.ts"
 const inRunWith = <A, E>(options: Options, use: (branch: Branch) => Effect.Effect<A, E>): Effect.Effect<A, E> =>
   warningOfUnknown("Metadata", names.metadata, options, inRun("Metadata", use))
 
-const ownerOf = ({ context }: Execution, options: Options): string => {
+const ownerOf = ({ context, session }: Execution, options: Options): string => {
   const { target = "self" } = options
   check.oneOf("target", target, ["self", "parent", "root"])
-  const id = target === "self" ? context.runId : context[target]?.id
+  const id = target === "self" ? context.runId : session.run.reportsTo?.[target] ?? context[target]?.id
   if (id === undefined) throw invalidOption("target", `"self" or "root" in a run that has no parent`, target)
   return id
 }

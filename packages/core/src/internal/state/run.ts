@@ -83,6 +83,8 @@ export interface RunSettings {
   readonly schedule?: { readonly id: string; readonly at: number; readonly previous?: number | undefined } | undefined
   /** The run that this one replays or continues. */
   readonly sourceId?: string | undefined
+  /** Whose metadata it changes as its parent's and its root's, if it is, or descends from, the repair of a child. */
+  readonly reportsTo?: { readonly parent?: string | undefined; readonly root: string } | undefined
   /** The run whose step keys this one goes on using, so that a payment that was cut off is not made twice. */
   readonly keyScope?: string | undefined
 }
@@ -128,6 +130,9 @@ export interface RunState extends RunRow, RunSettings, Target {
   readonly root?: { readonly id: string; readonly task: string } | undefined
   readonly batchId?: string | undefined
   readonly hasChildren?: true | undefined
+  /** Descendants that stand in for its children, since retention has deleted the runs in between. */
+  readonly adopted?: ReadonlyArray<string> | undefined
+  readonly adoptedBy?: string | undefined
   /** The failure that has been decided on, while steps are being undone. */
   readonly ending?: Ending | undefined
   /** Whether it is CANCELED, and its finalizers, hooks and undos have yet to finish. */

@@ -25,7 +25,7 @@ const stop = (workspace: Workspace, id: string): void => {
 /** The walk goes through children that have finished, since they may have left children of their own running. */
 const cancelChildren = (parentId: string, family: Set<string>): Transition<void> =>
   new Transition({ childrenOf: [parentId] }, (workspace) => {
-    const children = new Set(workspace.children.get(parentId))
+    const children = new Set([...workspace.children.get(parentId)!, ...workspace.runs.get(parentId)?.adopted ?? []])
     for (const { after } of workspace.runs.changed) if (after?.parentId === parentId) children.add(after.id)
     for (const id of children) family.add(id)
     for (const id of children) workspace.follow(cancelChild(id, family))

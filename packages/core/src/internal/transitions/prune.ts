@@ -3,6 +3,7 @@ import type { RecordKey } from "../../Storage.ts"
 import { recordKey } from "../state/records.ts"
 import { isLive, type RunState, type Target } from "../state/run.ts"
 import type { TokenState } from "../state/token.ts"
+import { optional } from "../util/check.ts"
 import { setMetadata, setTags } from "./belongings.ts"
 import { Transition } from "./transition.ts"
 import type { Workspace } from "./workspace.ts"
@@ -30,22 +31,43 @@ const leaveBatch = (workspace: Workspace, batchId: string): void => {
   else if (batch) workspace.deleteRecord(batch)
 }
 
+/** The nearest of its ancestors that retention has left. */
+const guardianOf = (run: RunState): string | undefined => run.adoptedBy ?? run.parentId
+
+/** Closes the gap that deleting a run leaves, so that a cancel and retention still find their way to `heirs`. */
+const bequeath = (workspace: Workspace, run: RunState, guardian: RunState, heirs: ReadonlyArray<string>): void => {
+  if (heirs.length === 0 && run.adoptedBy === undefined) return
+  const adopted = [...(guardian.adopted ?? []).filter((id) => id !== run.id), ...heirs]
+  workspace.runs.edit(guardian.id).adopted = adopted.length > 0 ? adopted : undefined
+  for (const id of heirs) workspace.runs.edit(id).adoptedBy = guardian.id
+}
+
 /**
- * A run stays while its parent is live, and may ask for its result, and while a descendant is live, and may write
- * to its metadata. Children with children of their own go first, so only one generation needs looking at.
+ * A run stays while its parent is live, and may ask for its result, and while a child is live, and may write to its
+ * metadata. Any descendant may write to a root's, so a root stays until those that have children have gone. Any other
+ * run hands them to its guardian, and so the old links of an endless chain can go.
  */
 export const pruneRun = (id: string, cutoff: number): Transition<Pruned> =>
   new Transition<Pruned>({ runs: [id], childrenOf: [id] }, (workspace) => {
     const run = workspace.runs.get(id)
     if (!run) return undefined
-    const children = workspace.children.get(id)!
+    const { adopted, adoptedBy } = run
+    const children = [...workspace.children.get(id)!, ...adopted ?? []]
     const readers = [...run.neededBy ?? [], ...run.parentId === undefined ? [] : [run.parentId]]
     const records: Array<RecordKey> = run.metadataSize === undefined ? [] : [recordKey("metadata", id)]
     if (run.batchId !== undefined) records.push(recordKey("batch", run.batchId))
-    return new Transition({ runs: [...readers, ...children], records }, () => {
-      if (workspace.runs.get(id) !== run || !isOldRun(run, cutoff, workspace.now)) return undefined
-      if (anyRun(workspace, readers, isLive)) return undefined
-      if (anyRun(workspace, children, (child) => isLive(child) || child.hasChildren === true)) return undefined
+    const runs = [...readers, ...children, ...adoptedBy === undefined ? [] : [adoptedBy]]
+    return new Transition({ runs, records }, () => {
+      if (workspace.runs.get(id) !== run || run.adopted !== adopted || run.adoptedBy !== adoptedBy) {
+        return pruneRun(id, cutoff)
+      }
+      if (!isOldRun(run, cutoff, workspace.now) || anyRun(workspace, [...readers, ...children], isLive)) {
+        return undefined
+      }
+      const heirs = children.filter((child) => workspace.runs.get(child)?.hasChildren)
+      const guardian = optional(guardianOf(run), (id) => workspace.runs.get(id))
+      if (guardian) bequeath(workspace, run, guardian, heirs)
+      else if (heirs.length > 0) return undefined
       const draft = workspace.runs.edit(id)
       setTags(workspace, draft, [])
       setMetadata(workspace, draft, undefined)

@@ -54,6 +54,7 @@ export const create = (workspace: Workspace, spec: NewRun, parent?: RunState, ba
     batchId,
     tags: undefined
   })
+  if (parent?.reportsTo) run.reportsTo = { root: parent.reportsTo.root }
   workspace.runs.set(id, run)
   run.payload = keep(workspace, run, settings.payload)
   if (settings.tags) setTags(workspace, run, settings.tags)
@@ -159,6 +160,8 @@ export const admit = (workspace: Workspace, { runs, batchId, parentId }: Trigger
 /** Triggers a run whose journal names runs and tokens that another made. They are kept for as long as it is live. */
 export const triggerSuccessor = (spec: NewRun): Transition<Array<string>> => {
   const targets = (spec.entries ?? []).flatMap((entry) => entry.type === "call" ? entry.targets ?? [] : [])
+  const { reportsTo } = spec.settings
+  if (reportsTo) targets.push(...new Set([reportsTo.root, reportsTo.parent ?? reportsTo.root]))
   return new Transition(targetNeeds(targets), (workspace) => {
     for (const id of targets) markNeeded(workspace, id, spec.id)
     return trigger({ runs: [spec] })
