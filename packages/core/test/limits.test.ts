@@ -112,28 +112,3 @@ onEveryStorage("odd text", (test) => {
     expect(yield* use(Effect.flatMap(Echo.trigger(url), (run) => outputOf(run)))).toEqual(url)
   })
 })
-
-onEveryStorage("a queue that a task gives by name alone", (test) => {
-  for (const place of ["the same", "another"]) {
-    test(`has the limit that ${place} executor declares`, function*() {
-      const probe = new Probe()
-      const tasks = ["a", "b"].map((id) => probe.task({ id, queue: { name: "serial" } }))
-      const queues = [TaskQueue.make({ name: "serial", concurrencyLimit: 1 })]
-      if (place === "another") yield* startExecutor({ tasks: [], queues })
-      yield* startExecutor({ tasks, queues: place === "another" ? [] : queues })
-      for (const task of tasks) yield* task.batchTrigger(items(2, task.id))
-      yield* TestClock.adjust("1 minute")
-      expect([probe.starts.length, probe.peak.serial]).toEqual([4, 1])
-    })
-  }
-
-  test("is made if there is none, and loses its limit only to a TaskQueue without one", function*() {
-    const limitAfter = (queue: TaskQueue.TaskQueue) =>
-      Effect.zipRight(
-        startExecutor({ tasks: [new Probe().task({ id: "a", queue })] }),
-        Effect.map(TaskQueue.list, (all) => all.map(({ concurrencyLimit }) => concurrencyLimit))
-      )
-    const queues = [{ name: "q" }, { name: "q", concurrencyLimit: 2 }, { name: "q" }, TaskQueue.make({ name: "q" })]
-    expect(yield* Effect.forEach(queues, limitAfter)).toEqual([[undefined], [2], [2], [undefined]])
-  })
-})

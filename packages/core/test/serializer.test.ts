@@ -139,6 +139,9 @@ describe("the default serializer", () => {
       call() {
         return ++this.#calls
       }
+      get initial() {
+        return this.name[0]
+      }
     }
     class Empty {}
     expect(roundTrip([new Counted(), new Empty(), Option.none(), runInNewContext("({})")]))

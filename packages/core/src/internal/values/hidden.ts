@@ -7,24 +7,32 @@ interface Traits {
   readonly hasPrivateFields: boolean
   /** Whether it gives data other than by a field: by a getter or `toJSON`. */
   readonly hasViews: boolean
+  /** Whether such data may come from a private field. */
+  readonly hasPrivateViews: boolean
 }
 
-/** Only a class's source shows its private fields. The last three are how compilers write them for older engines. */
-const PRIVATE_FIELD = /\bthis\.#|^\s*#[\w$]+\s*[=;]|__privateAdd|_classPrivateField|\.set\(this\b/m
+/** Only source shows private fields. The last three forms are how compilers write them for older engines. */
+const PRIVATE_FIELD = /\bthis\.#|^\s*#[\w$]+\s*[=;]|__private(Add|Get)|_classPrivateField|\b_\w+\.[gs]et\(this\b/m
+
+const mentionsPrivate = (code: unknown): boolean =>
+  typeof code === "function" && PRIVATE_FIELD.test(Function.prototype.toString.call(code))
 
 const known = new WeakMap<object, Traits>()
 
 const traitsOf = (prototype: object | null): Traits => {
   const parent = prototype && Object.getPrototypeOf(prototype) as object | null
-  if (!prototype || !parent) return { hasPrivateFields: false, hasViews: false }
+  if (!prototype || !parent) return { hasPrivateFields: false, hasViews: false, hasPrivateViews: false }
   if (known.has(prototype)) return known.get(prototype)!
   const inherited = traitsOf(parent)
   const members = Object.getOwnPropertyDescriptors(prototype)
-  const type: unknown = Object.getOwnPropertyDescriptor(prototype, "constructor")?.value
+  const getters = Object.values(members).flatMap(({ get }) => get ?? [])
+  const hasPrivateFields = inherited.hasPrivateFields ||
+    mentionsPrivate(Object.getOwnPropertyDescriptor(prototype, "constructor")?.value)
   const traits = {
-    hasPrivateFields: inherited.hasPrivateFields ||
-      (typeof type === "function" && PRIVATE_FIELD.test(Function.prototype.toString.call(type))),
-    hasViews: inherited.hasViews || "toJSON" in members || Object.values(members).some(({ get }) => get)
+    hasPrivateFields,
+    hasViews: inherited.hasViews || "toJSON" in members || getters.length > 0,
+    hasPrivateViews: inherited.hasPrivateViews || ("toJSON" in members && hasPrivateFields) ||
+      getters.some(mentionsPrivate)
   }
   known.set(prototype, traits)
   return traits
@@ -52,9 +60,9 @@ export const isEmitter = (value: object): boolean => typeof (value as { emit?: u
 export const hiddenStateOf = (value: object): string | undefined => {
   if (isPlainObject(value)) return undefined
   if (Redacted.isRedacted(value)) return "a Redacted"
-  const { hasPrivateFields, hasViews } = traitsOf(Object.getPrototypeOf(value) as object)
+  const { hasPrivateFields, hasViews, hasPrivateViews } = traitsOf(Object.getPrototypeOf(value) as object)
   const isHidden = fieldsOf(value).length > 0
-    ? hasPrivateFields && hasViews
+    ? hasPrivateViews
     : hasPrivateFields || hasViews || Reflect.ownKeys(value).length > 0
   return isHidden ? `a ${value.constructor?.name || "value"} with hidden state` : undefined
 }
