@@ -21,18 +21,17 @@ onEveryStorage("limits", (test) => {
     }
   })
 
-  test("an output or an error over the limit fails the run, naming the task", function*() {
+  test("an output over the limit fails the run, naming the task, and an error is cut down", function*() {
     const Big = Task.make({
       id: "big",
       run: (ok: boolean) => (ok ? Effect.succeed : Effect.fail)("x".repeat(2000)) as Effect.Effect<string, string>
     })
     yield* startExecutor({ tasks: [Big], maxValueSize: 1000 })
-    for (const ok of [true, false]) {
-      expect(yield* look(yield* Big.trigger(ok))).toMatchObject({
-        status: "FAILED",
-        error: { _tag: "TooLarge", message: expect.stringContaining(`task "big"`) }
-      })
-    }
+    expect(yield* look(yield* Big.trigger(true))).toMatchObject({
+      status: "FAILED",
+      error: { _tag: "TooLarge", message: expect.stringContaining(`task "big"`) }
+    })
+    expect((yield* look(yield* Big.trigger(false))).error).toMatch(/^x{512}… \(1488 more characters\)$/)
   })
 
   test("a batch can have 1,000 items, and no more", function*() {
