@@ -5,6 +5,7 @@ import type { TestProjectInlineConfiguration } from "vitest/config"
 const at = (path: string): string => fileURLToPath(new URL(path, import.meta.url))
 
 const alias = [
+  { find: /^#runtime$/, replacement: at("packages/core/src/internal/runtime/index.ts") },
   { find: /^perdure$/, replacement: at("packages/core/src/index.ts") },
   { find: /^perdure\/http\/client$/, replacement: at("packages/http/src/client.ts") },
   { find: /^perdure\/([\w-]+)$/, replacement: at("packages/$1/src/index.ts") }

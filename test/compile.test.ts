@@ -86,6 +86,7 @@ it("type-checks the AI tools, and the code that uses them, against version 7 of 
   const paths = {
     "ai": [join(root, "node_modules/ai-7/dist/index.d.ts")],
     "ai/test": [join(root, "node_modules/ai-7/dist/test/index.d.ts")],
+    "#runtime": [join(root, "packages/core/src/internal/runtime/index.ts")],
     "perdure": [join(root, "packages/core/src/index.ts")],
     "perdure/*": [join(root, "packages/*/src/index.ts")]
   }

@@ -68,7 +68,7 @@ export const bugs: ReadonlyArray<Bug> = [
   {
     name: "a leaked timer fiber",
     file: "replay/session.ts",
-    from: "for (const fiber of this.helpers ?? []) fiber.unsafeInterruptAsFork(fiber.id())",
+    from: "for (const fiber of this.helpers ?? []) interruptSoon(fiber)",
     to: ""
   },
   {

@@ -1,6 +1,6 @@
 /** Plays a scenario from start to end, and checks what can be checked only there. */
 import { Effect } from "effect"
-import { RunScheduler } from "../../packages/core/src/internal/replay/scheduler.ts"
+import { RunScheduler } from "../../packages/core/src/internal/runtime/scheduler.ts"
 import { Cluster, type Node } from "./cluster.ts"
 import { Database } from "./database.ts"
 import { generate } from "./generate.ts"

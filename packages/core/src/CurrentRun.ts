@@ -37,7 +37,7 @@ export const context: Effect.Effect<RunContext> = inRun(
 /** The attempt's active time so far, which is what `maxDuration` and `timeout` count. */
 export const usage: Effect.Effect<Duration.Duration> = inRun(
   "CurrentRun.usage",
-  ({ execution }) => Effect.succeed(Duration.millis(execution.session.meter.elapsed))
+  ({ session }) => Effect.succeed(Duration.millis(session.meter.elapsed))
 )
 
 /** Adds tags to the run. It can have 10 in all, each of 1 to 64 characters. Its children do not inherit them. */
@@ -53,9 +53,9 @@ export type CancelHandler<R = never> = (
  * and not when it parks or its executor shuts down. Register it outside steps, so that a replay registers it again.
  */
 export const onCancel = <R = never>(handler: CancelHandler<R>): Effect.Effect<void, never, R> =>
-  inRun("CurrentRun.onCancel", ({ execution }) =>
+  inRun("CurrentRun.onCancel", ({ execution, session }) =>
     Effect.map(Effect.context<R>(), (services) => {
-      execution.session.notebook.fire("handler")
+      session.notebook.fire("handler")
       execution.cancelHandlers.push((input) => Effect.provide(handler(input), services))
     }))
 
@@ -64,4 +64,4 @@ export const onCancel = <R = never>(handler: CancelHandler<R>): Effect.Effect<vo
  * code that Effect does not schedule, such as promises. A durable operation inside it would never end.
  */
 export const hold = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-  inRun("CurrentRun.hold", ({ execution }) => execution.session.during(effect, true))
+  inRun("CurrentRun.hold", ({ session }) => session.during(effect, true))

@@ -14,7 +14,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import * as asyncContext from "./internal/util/asyncContext.ts"
+import * as asyncContext from "./internal/runtime/asyncContext.ts"
 import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { StorageError } from "./StorageError.ts"
 

@@ -4,10 +4,10 @@
  *
  * @module
  */
+import { exitOf, interceptTasksInScope } from "#runtime"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
-import * as FiberRef from "effect/FiberRef"
 import * as FiberSet from "effect/FiberSet"
 import * as Layer from "effect/Layer"
 import type * as TestClock from "effect/TestClock"
@@ -37,7 +37,7 @@ export const environment = <E = never, R = never>(
     if ("adjust" in clock) {
       yield* Effect.withClockScoped(new PatientClock(clock as TestClock.TestClock, activity.settled, fork))
     }
-    yield* Effect.locallyScopedWith(FiberRef.currentScheduler, (base) => activity.scheduler(base))
+    yield* interceptTasksInScope(activity.countTasks)
     return Context.add(Context.make(Storage.Storage, activity.storage(yield* Storage.Storage)), ActivityTag, activity)
   })).pipe(Layer.provide(storage ?? MemoryStorage.layer()))
 
@@ -76,7 +76,7 @@ export const fastForward = <A, E, R>(
     Effect.fork(Effect.interruptible(effect)),
     (fiber) =>
       Effect.flatMap(
-        fastForwardUntil(settle, Effect.sync(() => fiber.unsafePoll() !== null)),
+        fastForwardUntil(settle, Effect.sync(() => exitOf(fiber) !== undefined)),
         (stuck) =>
           stuck
             ? Effect.die(new UsageError({ message: `Cannot fast-forward to the end: ${stuck}.` }))

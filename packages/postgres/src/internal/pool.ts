@@ -1,3 +1,4 @@
+import { onExit } from "#runtime"
 import * as PgClient from "@effect/sql-pg/PgClient"
 import type { Connection } from "@effect/sql/SqlConnection"
 import * as Cause from "effect/Cause"
@@ -56,7 +57,7 @@ export const withConnection = <A, E, R>(
   Effect.scopedWith((scope) =>
     Effect.async<Connection, StorageError>((resume) => {
       const timer = setTimeout(() => resume(Effect.fail(timedOut("connection", timeout))), timeout)
-      Effect.runFork(Scope.extend(shareOf(client).reserve, scope)).addObserver((exit) => {
+      onExit(Effect.runFork(Scope.extend(shareOf(client).reserve, scope)), (exit) => {
         clearTimeout(timer)
         resume(Exit.mapErrorCause(exit, (cause) => Cause.fail(translate(Cause.squash(cause)))))
       })

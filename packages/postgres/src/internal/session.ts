@@ -1,3 +1,4 @@
+import { pgClientOf } from "#runtime"
 import type { Connection } from "@effect/sql/SqlConnection"
 import * as Effect from "effect/Effect"
 import { createHash } from "node:crypto"
@@ -28,11 +29,7 @@ export interface RawClient extends EventEmitter {
   end(callback: () => void): void
 }
 
-/**
- * The `pg` client under a reserved connection. `Connection` itself has no way to give up on a dead socket, name a
- * statement or hear a notification, and answers an interruption by cancelling a process id that a pooler made up.
- */
-export const rawClient = (connection: Connection): RawClient | undefined => (connection as { pg?: RawClient }).pg
+export const rawClient = (connection: Connection): RawClient | undefined => pgClientOf(connection) as RawClient
 
 export interface PgSession extends Session {
   readonly raw: RawClient

@@ -1,4 +1,5 @@
 /** Lets an async function use the durable operations of the run that called it. */
+import { inheritFrom, withFiber } from "#runtime"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -112,10 +113,10 @@ class Bridge {
   private start<A>(operation: () => Operation<A>, settle: (exit: Exit.Exit<A, unknown>) => void): void {
     if (!this.isUsed) this.fork(afterCallbacks(() => this.isUsed = true))
     this.fork(Effect.flatMap(Effect.exit(Effect.suspend(operation)), (exit) =>
-      Effect.withFiberRuntime((fiber) => {
+      withFiber((fiber) => {
         if (Exit.isFailure(exit) && Cause.isInterruptedOnly(exit.cause)) return Effect.void
         return Effect.asVoid(
-          Queue.offer(this.inbox, Effect.zipRight(fiber.inheritAll, afterCallbacks(() => settle(exit))))
+          Queue.offer(this.inbox, Effect.zipRight(inheritFrom(fiber), afterCallbacks(() => settle(exit))))
         )
       })))
   }

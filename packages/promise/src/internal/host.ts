@@ -1,10 +1,10 @@
 /** Owns the storage, a client on it, and between `start` and `stop` an executor. Promises meet Effect here. */
+import { interruptSoon, onExit, Runner } from "#runtime"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as FiberSet from "effect/FiberSet"
 import * as Layer from "effect/Layer"
-import * as Runtime from "effect/Runtime"
 import * as Schedule from "effect/Schedule"
 import * as Scope from "effect/Scope"
 import * as Struct from "effect/Struct"
@@ -28,14 +28,14 @@ const unwrap = <A>(exit: Exit.Exit<A, unknown>): A => {
 const open = <A, R>(
   layer: Layer.Layer<A, unknown, R>,
   scope: Scope.CloseableScope
-): Effect.Effect<Runtime.Runtime<A>, unknown, R> =>
-  Effect.onError(Scope.extend(Layer.toRuntime(layer), scope), (cause) => Scope.close(scope, Exit.failCause(cause)))
+): Effect.Effect<Runner<A>, unknown, R> =>
+  Effect.onError(Scope.extend(Runner.of(layer), scope), (cause) => Scope.close(scope, Exit.failCause(cause)))
 
 export class Host {
   /** The tasks that the executor has yet to be given. */
   private pending: Array<Entry["task"]> = []
   private running: {
-    readonly runtime: Runtime.Runtime<Client.Client | Executor.Executor>
+    readonly runtime: Runner<Client.Client | Executor.Executor>
     readonly scope: Scope.CloseableScope
   } | undefined
   private stopping: Promise<void> | undefined
@@ -45,7 +45,7 @@ export class Host {
 
   private constructor(
     private readonly settings: Settings,
-    private readonly runtime: Runtime.Runtime<Services>,
+    private readonly runtime: Runner<Services>,
     private readonly scope: Scope.CloseableScope,
     /** The calls under way. */
     private readonly calls: FiberSet.FiberSet
@@ -68,11 +68,11 @@ export class Host {
     const aborted = (): Error => new DurableExecutionCancelledError("The wait was aborted.", { cause: signal!.reason })
     if (this.isClosed) return Promise.reject(shutDown())
     if (signal?.aborted) return Promise.reject(aborted())
-    const fiber = Runtime.runFork(this.runtime, effect)
+    const fiber = this.runtime.fork(effect)
     FiberSet.unsafeAdd(this.calls, fiber)
-    const abort = (): void => fiber.unsafeInterruptAsFork(fiber.id())
+    const abort = (): void => interruptSoon(fiber)
     signal?.addEventListener("abort", abort)
-    return new Promise<Exit.Exit<A, unknown>>((resolve) => fiber.addObserver(resolve)).then((exit) => {
+    return new Promise<Exit.Exit<A, unknown>>((resolve) => onExit(fiber, resolve)).then((exit) => {
       signal?.removeEventListener("abort", abort)
       if (signal?.aborted && Exit.isInterrupted(exit)) throw aborted()
       return unwrap(exit)
@@ -82,7 +82,7 @@ export class Host {
   /** A trigger through the executor's own client is claimed in the same commit that stores it. */
   trigger<A>(effect: Effect.Effect<A, unknown, Client.Client>): Promise<A> {
     const client = (): Effect.Effect<A, unknown, Client.Client> =>
-      this.running && !this.stopping ? Effect.provide(effect, this.running.runtime.context) : effect
+      this.running && !this.stopping ? Effect.provide(effect, this.running.runtime.services) : effect
     return this.call(this.pending.length > 0 ? Effect.zipRight(this.addPending, Effect.suspend(client)) : client())
   }
 
@@ -111,7 +111,9 @@ export class Host {
       this.running = { runtime, scope }
       this.pending.splice(0, tasks.length)
     })
-    return this.call(Effect.provide(Effect.zipRight(this.exclusively(starting), this.addPending), this.runtime.context))
+    return this.call(
+      Effect.provide(Effect.zipRight(this.exclusively(starting), this.addPending), this.runtime.services)
+    )
   }
 
   stop(): Promise<void> {
@@ -120,22 +122,19 @@ export class Host {
       this.isClosed = true
       return Scope.close(this.scope, Exit.void)
     })
-    return this.stopping ??= Runtime.runPromiseExit(
-      this.runtime,
-      Effect.ensuring(this.exclusively(stopExecutor), close)
-    ).then(unwrap)
+    return this.stopping ??= this.runtime.runToExit(Effect.ensuring(this.exclusively(stopExecutor), close)).then(unwrap)
   }
 
   executing(): Array<string> {
     if (!this.running || this.isClosed) return []
-    return Runtime.runSync(this.running.runtime, Executor.executing).map(({ runId }) => runId)
+    return this.running.runtime.runSync(Executor.executing).map(({ runId }) => runId)
   }
 
   private get addPending(): Effect.Effect<void, Executor.StartError> {
     const adding = Effect.gen(this, function*() {
       while (this.running && !this.stopping && this.pending.length > 0) {
         const tasks = [...this.pending]
-        const added = yield* Effect.either(Effect.provide(Executor.add(tasks), this.running.runtime.context))
+        const added = yield* Effect.either(Effect.provide(Executor.add(tasks), this.running.runtime.services))
         // Tasks that were refused are dropped, so that they do not hold up those that come later.
         if (added._tag === "Right" || added.left._tag !== "StorageError") this.pending.splice(0, tasks.length)
         yield* added

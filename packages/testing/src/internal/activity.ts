@@ -1,5 +1,5 @@
+import type { TaskInterceptor } from "#runtime"
 import * as Effect from "effect/Effect"
-import type * as Scheduler from "effect/Scheduler"
 import { Storage } from "perdure"
 
 const nextTurn = Effect.async<void>((resume) => void setImmediate(() => resume(Effect.void)))
@@ -10,17 +10,12 @@ export class Activity {
   private calls = 0
   private readonly noCalls = Effect.unsafeMakeLatch(true)
 
-  scheduler(base: Scheduler.Scheduler): Scheduler.Scheduler {
-    return {
-      shouldYield: (fiber) => base.shouldYield(fiber),
-      scheduleTask: (task, priority) => {
-        this.tasks++
-        base.scheduleTask(() => {
-          this.tasks--
-          task()
-        }, priority)
-      }
-    }
+  readonly countTasks: TaskInterceptor = (schedule) => (task, priority) => {
+    this.tasks++
+    schedule(() => {
+      this.tasks--
+      task()
+    }, priority)
   }
 
   storage(storage: Storage.Service): Storage.Service {

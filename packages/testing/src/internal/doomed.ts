@@ -1,6 +1,6 @@
 /** An executor's view of the world, made so that it can die at a chosen commit as a process does: with no goodbye. */
+import type { TaskInterceptor } from "#runtime"
 import * as Effect from "effect/Effect"
-import type * as Scheduler from "effect/Scheduler"
 import { Storage } from "perdure"
 import type { Point } from "../CrashCheck.ts"
 
@@ -32,16 +32,11 @@ export class Doomed {
    * A dead process runs no finalizer, so its fibers are frozen and not interrupted. They freeze only once its calls
    * to the storage are over, since a frozen call would hold its locks for ever.
    */
-  scheduler(base: Scheduler.Scheduler): Scheduler.Scheduler {
-    return {
-      shouldYield: (fiber) => base.shouldYield(fiber),
-      scheduleTask: (task, priority) =>
-        base.scheduleTask(() => {
-          if (!this.diedAt || this.calls > 0 || this.isBuried) task()
-          else this.frozen.push(() => base.scheduleTask(task, priority))
-        }, priority)
-    }
-  }
+  readonly freezeTasks: TaskInterceptor = (schedule) => (task, priority) =>
+    schedule(() => {
+      if (!this.diedAt || this.calls > 0 || this.isBuried) task()
+      else this.frozen.push(() => schedule(task, priority))
+    }, priority)
 
   /** `grave` takes the writes that the dead executor makes while it is being cleared away. */
   storage(real: Storage.Service, grave: Storage.Service): Storage.Service {

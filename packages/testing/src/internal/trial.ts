@@ -1,8 +1,8 @@
 /** One trial of a crash check: a new world, in which the first executor dies at one point or at none. */
+import { exitOf, interceptingTasks } from "#runtime"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as FiberRef from "effect/FiberRef"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
@@ -40,10 +40,7 @@ const startExecutors = (options: AnyOptions, doomed: Doomed): Effect.Effect<void
     const executor = (): Effect.Effect<unknown, unknown, unknown> =>
       Layer.build(Executor.layer({ ...Struct.omit(options, ...CHECK_OPTIONS), shutdownGrace: 0 }))
     const storage = doomed.storage(yield* Storage.Storage, yield* MemoryStorage.make)
-    const first = executor().pipe(
-      Effect.provideService(Storage.Storage, storage),
-      Effect.locallyWith(FiberRef.currentScheduler, (base) => doomed.scheduler(base))
-    )
+    const first = interceptingTasks(Effect.provideService(executor(), Storage.Storage, storage), doomed.freezeTasks)
     yield* Fiber.join(yield* Effect.fork(first))
     yield* Effect.addFinalizer(() => doomed.bury)
     yield* Effect.forkScoped(Effect.zipRight(doomed.died.await, executor()))
@@ -88,8 +85,8 @@ export const runTrial = (
     const answerTokens = answerer(options, fibers)
     const isDone = Effect.gen(function*() {
       while (yield* answerTokens) yield* TestExecutor.settle
-      for (const exit of fibers.map((fiber) => fiber.unsafePoll())) if (exit && Exit.isFailure(exit)) yield* exit
-      return scenario.unsafePoll() !== null && !(yield* hasLiveRun)
+      for (const exit of fibers.map(exitOf)) if (exit && Exit.isFailure(exit)) yield* exit
+      return exitOf(scenario) !== undefined && !(yield* hasLiveRun)
     })
     const stuck = yield* fastForwardUntil(TestExecutor.settle, isDone)
     return { outcome: yield* outcomeOf(options), diedAt: doomed.diedAt, stuck }

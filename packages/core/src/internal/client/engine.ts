@@ -10,10 +10,11 @@ import * as Storage from "../../Storage.ts"
 import type { StorageError } from "../../StorageError.ts"
 import { Committer } from "../commit/committer.ts"
 import { applyJoined } from "../commit/join.ts"
+import { keepingContext } from "../runtime/asyncContext.ts"
+import { servicesOf, withFiber } from "../runtime/fiber.ts"
 import type { Abilities } from "../state/lane.ts"
 import { type KeyOf, type Kind, recordIn, type RecordOf } from "../state/records.ts"
 import { Transition } from "../transitions/transition.ts"
-import { keepingContext } from "../util/asyncContext.ts"
 import { backoff, sideBySide, supervise } from "../util/background.ts"
 import * as check from "../util/check.ts"
 import { toMillis } from "../util/duration.ts"
@@ -82,8 +83,8 @@ export class Engine {
   /** Commits a caller's command: with the application's transaction if it is in one, and otherwise in the next group. */
   commit<A>(transition: Transition<A>): Committed<A> {
     if (!(transition instanceof Transition)) return Effect.die(new UsageError({ message: LOADED_TWICE }))
-    return Effect.withFiberRuntime((fiber) => {
-      if (this.joins(fiber.currentContext)) {
+    return withFiber((fiber) => {
+      if (this.joins(servicesOf(fiber))) {
         return Effect.flatMap(applyJoined(this.storage, transition, this.now), settle)
       }
       return Effect.async((resume) =>
@@ -123,8 +124,8 @@ export class Engine {
   }
 
   private patiently<A>(read: Storage.Operation<A>): Storage.Operation<A> {
-    return Effect.withFiberRuntime((fiber) => {
-      if (this.joins(fiber.currentContext)) return read
+    return withFiber((fiber) => {
+      if (this.joins(servicesOf(fiber))) return read
       const deadline = this.now() + this.settings.storageTimeout
       const isPassing = (error: StorageError): boolean => error.reason !== "rejected" && this.now() < deadline
       return Effect.catchIf(

@@ -3,9 +3,10 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { type NotFound, UsageError } from "../../Errors.ts"
 import type { StorageError } from "../../StorageError.ts"
+import * as Eager from "../runtime/eager.ts"
+import { servicesOf, withFiber } from "../runtime/fiber.ts"
 import type { Outcome } from "../state/outcome.ts"
 import type { RunState } from "../state/run.ts"
-import * as Eager from "../util/eager.ts"
 import { type IdKind, isId } from "../util/id.ts"
 import { notFound } from "../util/refusal.ts"
 import { type AnyExit, type Codecs, decodeExit } from "../values/exit.ts"
@@ -64,8 +65,8 @@ export const exitOf = (
 
 /** What a transaction has triggered cannot start until it commits, and on SQLite nothing else can move either. */
 export const refuseInTransaction = (engine: Engine): Effect.Effect<void> =>
-  Effect.withFiberRuntime((fiber) =>
-    engine.joins(fiber.currentContext)
+  withFiber((fiber) =>
+    engine.joins(servicesOf(fiber))
       ? Effect.die(
         new UsageError({ message: "Cannot wait for a run inside a transaction. Wait after it has committed." })
       )

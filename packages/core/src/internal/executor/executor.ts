@@ -7,9 +7,9 @@ import { type Engine, makeEngine } from "../client/engine.ts"
 import { pruneWhatCanBe } from "../client/retention.ts"
 import { readRuns } from "../client/watcher.ts"
 import type { Commit } from "../commit/group.ts"
+import { detached } from "../runtime/asyncContext.ts"
 import type { Entry } from "../state/entry.ts"
 import { setGlobalLimit } from "../transitions/queues.ts"
-import { detached } from "../util/asyncContext.ts"
 import { Bell, supervise } from "../util/background.ts"
 import { checked } from "../util/refusal.ts"
 import { sleepUntil } from "../util/time.ts"
@@ -17,9 +17,9 @@ import { DeadlockDetector } from "./deadlock.ts"
 import { Declarer } from "./declare.ts"
 import { Handover } from "./handover.ts"
 import { Intake } from "./intake.ts"
+import { launcherFor } from "./launcher.ts"
 import { Lease } from "./lease.ts"
 import { Roster } from "./roster.ts"
-import { makeRuntimes } from "./runtime.ts"
 import { settingsOf } from "./settings.ts"
 import { shutDown } from "./shutdown.ts"
 import { Sweeper } from "./sweeper.ts"
@@ -66,7 +66,7 @@ export const makeExecutor = (
     )
     const engine = yield* makeEngine(options)
 
-    const roster = new Roster(engine, settings, yield* makeRuntimes(engine, settings.maxLogLines))
+    const roster = new Roster(engine, settings, yield* launcherFor(engine, settings.maxLogLines))
     const lease = new Lease(engine, settings, roster)
     const deadlocks = new DeadlockDetector(engine)
     const intake = new Intake(engine, settings, roster, lease, deadlocks.suspect)

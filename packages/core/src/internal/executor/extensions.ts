@@ -2,6 +2,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { globalValue } from "effect/GlobalValue"
+import { servicesUnder } from "../runtime/services.ts"
 
 type Kind = "hooks" | "middleware"
 
@@ -13,8 +14,7 @@ export const extensionTag = (kind: Kind): Context.Tag<never, unknown> =>
 
 /** In the order in which their Layers were made. */
 export const extensionsIn = <A>(context: Context.Context<never>, kind: Kind): Array<A> =>
-  [...context.unsafeMap.keys()].filter((key) => key.startsWith(`perdure/${kind}/`)).sort()
-    .map((key) => context.unsafeMap.get(key) as A)
+  servicesUnder(context, `perdure/${kind}/`) as Array<A>
 
 /** Gives a function the services that its Layer was built with, behind those that the run has. */
 export const withFallback =

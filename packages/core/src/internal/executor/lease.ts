@@ -99,7 +99,7 @@ export class Lease {
       this.coversRuns = coversRuns
       this.arm()
       for (const session of [...roster.held.values()]) {
-        if (existed) session.scheduler.nudge()
+        if (existed) session.nudge()
         else roster.lost(session)
       }
     }

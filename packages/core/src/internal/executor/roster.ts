@@ -1,21 +1,25 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import type * as Scheduler from "effect/Scheduler"
 import type { RunContext } from "../../CurrentRun.ts"
 import { RunSystemFailure } from "../../Errors.ts"
 import type { StorageError } from "../../StorageError.ts"
+import { Attempt } from "../attempt/attempt.ts"
+import { live } from "../attempt/lifecycle.ts"
 import { type Definition, Registry } from "../client/definition.ts"
 import type { Engine } from "../client/engine.ts"
+import type { Branch } from "../replay/branch.ts"
 import { RunningContext } from "../replay/context.ts"
 import { REPLAY_PATIENCE, SHORT_WAIT } from "../replay/parker.ts"
-import { Session, type SessionHost } from "../replay/session.ts"
+import { Session } from "../replay/session.ts"
+import type { SessionHost, SessionPolicy } from "../replay/sessionHost.ts"
+import { exitOf, interruptSoon } from "../runtime/fiber.ts"
+import type { Launcher } from "../runtime/launcher.ts"
 import type { Entry } from "../state/entry.ts"
 import { SUSPECT_AFTER } from "../state/lane.ts"
 import { engineFailure } from "../state/outcome.ts"
-import { type Divergence, isLive, type RunState } from "../state/run.ts"
-import { conclude, type Conclusion } from "../transitions/conclude.ts"
+import { isLive, type RunState } from "../state/run.ts"
+import { conclude } from "../transitions/conclude.ts"
 import type { Fence } from "../transitions/fence.ts"
 import { handBack } from "../transitions/park.ts"
 import type { Write } from "../transitions/record.ts"
@@ -23,18 +27,11 @@ import type { Workspace } from "../transitions/workspace.ts"
 import { Alarm } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
 import { within } from "../util/time.ts"
-import { Attempt } from "./attempt.ts"
-import type { Runtimes } from "./runtime.ts"
 import type { Settings } from "./settings.ts"
 
 /** The runs that an executor has in memory: those that it holds, and those that are parked and still warm. */
 export class Roster implements SessionHost {
-  readonly scheduler: Scheduler.Scheduler
-  readonly shortWait: number
-  readonly patience = REPLAY_PATIENCE
-  readonly cancelTimeout: number
-  readonly isStrict: boolean
-  readonly fork: Runtimes["fork"]
+  readonly policy: SessionPolicy
   /** The sessions that take up one of the executor's slots. */
   readonly held = new Map<string, Session>()
   private readonly members = new Map<string, Attempt>()
@@ -48,12 +45,9 @@ export class Roster implements SessionHost {
   /** Called when a slot has been freed. */
   onFreed: () => void = () => {}
 
-  constructor(readonly engine: Engine, private readonly settings: Settings, private readonly runtimes: Runtimes) {
-    this.scheduler = runtimes.scheduler
-    this.shortWait = settings.replayAtEveryWait ? 0 : SHORT_WAIT
-    this.cancelTimeout = settings.cancelTimeout
-    this.isStrict = settings.isStrict
-    this.fork = runtimes.fork
+  constructor(readonly engine: Engine, private readonly settings: Settings, readonly launcher: Launcher<Branch>) {
+    const { replayAtEveryWait, cancelTimeout, isStrict } = settings
+    this.policy = { shortWait: replayAtEveryWait ? 0 : SHORT_WAIT, patience: REPLAY_PATIENCE, cancelTimeout, isStrict }
     this.cooling = new Alarm(engine.clock)
   }
 
@@ -79,39 +73,39 @@ export class Roster implements SessionHost {
   /** Takes up a run that has just been claimed. A warm one goes on where it is, if nobody has run it since. */
   adopt(run: RunState): void {
     const known = this.members.get(run.id)?.session
-    const mayResume = known?.state === "parked" && known.epoch + 1 === run.epoch
-    if (mayResume && (known.wokeItself || !this.settings.replayAtEveryWait)) {
+    const mayResume = known?.state.isParked && known.state.epoch + 1 === run.epoch
+    if (mayResume && (known.state.phase === "waking" || !this.settings.replayAtEveryWait)) {
       this.warm.delete(run.id)
       this.held.set(run.id, known)
       return known.resume(run)
     }
     if (known) this.dismiss(known)
     const session = new Session(this, run)
-    const attempt = new Attempt(session, this.taskFor(run), this.settings, this.runtimes, this.attemptEnded)
+    const attempt = new Attempt(session, this.taskFor(run), this.settings, this.launcher)
     this.members.set(run.id, attempt)
     this.held.set(run.id, session)
-    attempt.start(this.leaving.get(run.id))
+    live(attempt, this.leaving.get(run.id))
   }
 
   /** Passes on a later state of a run, if that is one of these. */
   observe(run: RunState, entries: ReadonlyArray<Entry> | undefined): void {
     const session = this.members.get(run.id)?.session
     if (!session || run.revision <= session.run.revision) return
-    const isOurs = run.epoch === session.epoch || (session.state === "parked" && run.holder === this.engine.id)
+    const isOurs = run.epoch === session.state.epoch || (session.state.isParked && run.holder === this.engine.id)
     if (isOurs && isLive(run)) session.observe(run, entries)
     else this.lost(session)
   }
 
   /** As `observe`, for a state that was read. It may show this executor's own write before the committer has said so. */
   refresh(run: RunState): void {
-    const state = this.members.get(run.id)?.session.state
-    if (state === "active") this.observe(run, undefined)
+    const session = this.members.get(run.id)?.session
+    if (session?.state.isActive) this.observe(run, undefined)
   }
 
   parked(session: Session): void {
     const { id } = session.run
     const coldAt = this.engine.now() + this.settings.warmFor
-    this.free(session)
+    this.released(session)
     this.warm.set(id, coldAt)
     this.cooling.set(coldAt)
     if (this.warm.size > this.settings.maxWarmRuns) this.cool(this.warm.keys().next().value!)
@@ -120,22 +114,20 @@ export class Roster implements SessionHost {
   lost(session: Session, write: (fence: Fence) => Write = handBack): void {
     const member = this.members.get(session.run.id)
     if (member?.session !== session) return
-    if (session.state === "parked") return void this.dismiss(session)
+    if (session.state.isParked) return void this.dismiss(session)
     const reason = new Error(`This executor no longer holds run ${session.run.id}. Another will go on with it.`)
     RunningContext.abort(member.execution.context, "signal", reason)
     this.dismiss(session, write)
   }
 
-  diverged(session: Session, divergence: Divergence): void {
-    if (session.isOver) return
-    this.reportDivergence(session.run, divergence)
-    // What this replay has made of the journal so far may be wrong.
-    session.notebook.dropEntries()
-    this.lost(session, (fence) => conclude(fence, session.run, { type: "diverge", divergence }))
+  ended({ run }: Session): void {
+    this.members.delete(run.id)
   }
 
-  warned({ run }: Session, message: string): void {
-    this.fork(Effect.annotateLogs(Effect.logWarning(message), { runId: run.id, taskId: run.task }))
+  released(session: Session): void {
+    if (this.held.get(session.run.id) !== session) return
+    this.held.delete(session.run.id)
+    this.onFreed()
   }
 
   broke(session: Session, error: StorageError | Cause.Cause<unknown>): void {
@@ -147,7 +139,7 @@ export class Roster implements SessionHost {
       status: "SYSTEM_FAILURE",
       outcome: engineFailure(new RunSystemFailure({ runId: run.id, message }))
     } as const
-    this.fork(Effect.logError(message, cause))
+    this.launcher.fork(Effect.logError(message, cause))
     const write = (fence: Fence): Write =>
       conclude({ ...fence, notes: undefined, isCleanup: true }, run, { type: "finish", ending })
     if (!this.dismiss(session, write)) this.writeLast(session, write)
@@ -162,7 +154,7 @@ export class Roster implements SessionHost {
   /** Interrupts every run that is still in memory, and hands back those that are held. */
   dismissAll(): void {
     for (const { session } of [...this.members.values()]) {
-      const sleeps = session.state === "active" ? session.parker.lastingSleeps() : []
+      const sleeps = session.state.isActive ? session.parker.lastingSleeps() : []
       if (sleeps.length > 0) session.noteReadings()
       this.lost(session, (fence) => handBack(fence, sleeps))
     }
@@ -175,23 +167,8 @@ export class Roster implements SessionHost {
     }
   })
 
-  private reportDivergence({ id, task }: RunState, { message, settlements }: Divergence): void {
-    const ways = settlements ? "you settle it with Runs.settle, or you cancel it" : "or you cancel it"
-    const text = `Run ${id} has diverged. ${message} It waits until another executor starts, ${ways}.`
-    this.fork(Effect.annotateLogs(Effect.logError(text), { runId: id, taskId: task }))
-  }
-
   private cool(runId: string): void {
     this.dismiss(this.members.get(runId)!.session)
-  }
-
-  private readonly attemptEnded = ({ session }: Attempt, exit: Exit.Exit<Conclusion, unknown>): void => {
-    if (session.isOver) return
-    if (Exit.isFailure(exit)) return this.broke(session, exit.cause)
-    this.members.delete(session.run.id)
-    session.close()
-    if (exit.value.type === "diverge") this.reportDivergence(session.run, exit.value.divergence)
-    session.write((fence) => conclude(fence, session.run, exit.value), () => this.free(session), false)
   }
 
   /**
@@ -205,17 +182,17 @@ export class Roster implements SessionHost {
     this.members.delete(id)
     this.warm.delete(id)
     // The body and its forks are interrupted before anything that waits for a durable operation is turned away.
-    session.state = "over"
-    for (const fiber of member.fibers) fiber.unsafeInterruptAsFork(fiber.id())
-    const leaving = this.fork(Effect.gen(this, function*() {
+    session.state.ended()
+    member.fibers.forEach(interruptSoon)
+    const leaving = this.launcher.fork(Effect.gen(this, function*() {
       yield* session.settled()
       session.close()
-      if (member.fibers.some((fiber) => fiber.unsafePoll() === null)) {
+      if (member.fibers.some((fiber) => !exitOf(fiber))) {
         yield* within(this.engine.clock, this.settings.cancelTimeout, Fiber.awaitAll(member.fibers))
       }
       if (this.leaving.get(id) === leaving) this.leaving.delete(id)
       if (write) this.writeLast(session, write)
-      else this.free(session)
+      else this.released(session)
     }))
     this.leaving.set(id, leaving)
     return true
@@ -224,13 +201,7 @@ export class Roster implements SessionHost {
   /** If even this is refused, the run stays held until the executor's lease ends. */
   private writeLast(session: Session, write: (fence: Fence) => Write): void {
     const transition = write(session.fence(session.notebook.take()))
-    const free = (): void => this.free(session)
+    const free = (): void => this.released(session)
     this.engine.committer.submit({ transition, runId: session.run.id, deadline: Infinity, done: free, failed: free })
-  }
-
-  private free(session: Session): void {
-    if (this.held.get(session.run.id) !== session) return
-    this.held.delete(session.run.id)
-    this.onFreed()
   }
 }

@@ -1,9 +1,8 @@
 import type * as Context from "effect/Context"
 import { UsageError } from "../../Errors.ts"
 import type * as Executor from "../../Executor.ts"
-import type { Hooks } from "../../Hooks.ts"
-import type { Middleware } from "../../Middleware.ts"
-import { type Definition, definitionOf, type Policies, policiesOf, queueDeclarationOf } from "../client/definition.ts"
+import type { AttemptDefaults } from "../attempt/attempt.ts"
+import { type Definition, definitionOf, policiesOf, queueDeclarationOf } from "../client/definition.ts"
 import { globalLimitOf } from "../client/queues.ts"
 import type { QueueDeclaration, RecordFields } from "../state/records.ts"
 import * as check from "../util/check.ts"
@@ -12,22 +11,18 @@ import { invalidOption, show } from "../util/refusal.ts"
 import { extensionsIn } from "./extensions.ts"
 
 /** An executor's options, checked and with their defaults. */
-export interface Settings extends Policies {
+export interface Settings extends AttemptDefaults {
   readonly name: string | undefined
   readonly globalLimit: RecordFields["limit"] | undefined
   readonly concurrency: number
   readonly lease: number
   readonly shutdownGrace: number
-  readonly cancelTimeout: number
-  readonly hookTimeout: number
   readonly warmFor: number
   readonly maxWarmRuns: number
   readonly replayAtEveryWait: boolean
   readonly isStrict: boolean
   readonly maxLogLines: number
   readonly retention: number | undefined
-  readonly hooks: ReadonlyArray<Hooks<unknown, unknown, unknown>>
-  readonly middleware: ReadonlyArray<Middleware<never, unknown>>
 }
 
 /** The tasks with those that they include, each once and after what it includes. */

@@ -1,16 +1,22 @@
-import * as Cause from "effect/Cause"
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Fiber from "effect/Fiber"
-import * as FiberRef from "effect/FiberRef"
-import * as Option from "effect/Option"
-import * as RuntimeFlags from "effect/RuntimeFlags"
 import { UsageError } from "../../Errors.ts"
-import * as Eager from "../util/eager.ts"
+import * as Eager from "../runtime/eager.ts"
+import {
+  type AnyFiber,
+  currentFiber,
+  isInterruptible,
+  servicesOf,
+  wasInterrupted,
+  withFiber
+} from "../runtime/fiber.ts"
+import { FiberLocal } from "../runtime/local.ts"
 import { afterWarnings } from "../util/unknownOptions.ts"
 import type { Trouble } from "./blame.ts"
 import type { Execution } from "./execution.ts"
 import type { Slot } from "./journal.ts"
 import { Place } from "./place.ts"
+import type { Session } from "./session.ts"
 
 /** Code that belongs to a run but is not replayed with it: a step, a hook or middleware. */
 export interface Enclosure {
@@ -40,8 +46,6 @@ export interface Group {
   failure: Cause.Cause<unknown> | undefined
 }
 
-export type AnyFiber = Fiber.RuntimeFiber<unknown, unknown>
-
 /** One fiber's part in a run. */
 export class Branch {
   place: Place
@@ -70,11 +74,15 @@ export class Branch {
     this.trouble = parent?.trouble
   }
 
+  get session(): Session {
+    return this.execution.session
+  }
+
   /** Forks inside a step do not count, since a replay does not make them. */
   fork(): Branch {
     if (this.enclosure) return new Branch(this.execution, this.enclosure)
     const child = new Branch(this.execution, undefined, this, this.forks++, this.place.fork())
-    const forker = Option.getOrUndefined(Option.map(Fiber.getCurrentFiber(), branchOf))
+    const forker = branchOf(currentFiber())
     if (forker?.parent === this) child.group = forker.leads ??= { leader: forker, failure: undefined }
     return child
   }
@@ -112,26 +120,21 @@ export class Branch {
   }
 }
 
-export const currentBranch: FiberRef.FiberRef<Branch | undefined> = FiberRef.unsafeMake<Branch | undefined>(undefined, {
-  fork: (branch) => branch?.fork(),
-  join: (parent, child) => {
-    if (parent && child?.execution === parent.execution) parent.join(child)
-    return parent
-  }
+export const currentBranch = new FiberLocal<Branch>({
+  fork: (branch) => branch.fork(),
+  join: (parent, child) => child.execution === parent.execution && parent.join(child)
 })
 
-export const currentScope: FiberRef.FiberRef<NamedScope | undefined> = FiberRef.unsafeMake<NamedScope | undefined>(
-  undefined,
-  { join: (parent) => parent }
-)
+export const currentScope = new FiberLocal<NamedScope>()
 
-export const branchOf = (fiber: AnyFiber): Branch | undefined => fiber.getFiberRef(currentBranch)
+export const branchOf = (fiber: AnyFiber | undefined): Branch | undefined => currentBranch.of(fiber)
 
-export const enclosed = <A, E, R>(
+/** Runs an effect on a branch of its own, which no other leads to. With an enclosure, it is not replayed. */
+export const onNewBranch = <A, E, R>(
   execution: Execution,
-  enclosure: Enclosure,
+  enclosure: Enclosure | undefined,
   effect: Effect.Effect<A, E, R>
-): Effect.Effect<A, E, R> => Effect.locally(effect, currentBranch, new Branch(execution, enclosure))
+): Effect.Effect<A, E, R> => currentBranch.as(new Branch(execution, enclosure), effect)
 
 /**
  * Runs work that has no record, and may take longer on one execution than on another, such as a read or a schema. No
@@ -142,13 +145,13 @@ export const aside = <A, E, R>(
   label: string,
   effect: Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
-  Eager.isDone(effect) ? effect : execution.session.during(enclosed(execution, { label }, effect), true)
+  Eager.isDone(effect) ? effect : execution.session.during(onNewBranch(execution, { label }, effect), true)
 
 export const misuse = (message: string): Effect.Effect<never> => Effect.die(new UsageError({ message }))
 
 /** Runs what needs a run, and may be inside a step or hook. */
 export const inRun = <A, E, R>(api: string, use: (branch: Branch) => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-  Effect.withFiberRuntime((fiber) => {
+  withFiber((fiber) => {
     const branch = branchOf(fiber)
     return branch ? use(branch) : misuse(`${api} works only inside a run. Call it from the \`run\` of a task.`)
   })
@@ -158,7 +161,7 @@ export const durably = <A, E, R>(
   api: string,
   use: (branch: Branch, fiber: AnyFiber) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
-  Effect.withFiberRuntime((fiber, status) => {
+  withFiber((fiber, status) => {
     const branch = branchOf(fiber)
     if (!branch) return misuse(`${api} works only inside a run. Call it from the \`run\` of a task.`)
     const { execution, enclosure } = branch
@@ -167,14 +170,14 @@ export const durably = <A, E, R>(
         `${api} cannot be used inside ${enclosure.label}, which is not replayed. Move it into the run itself.`
       )
     }
-    if (execution.engine.joins(fiber.currentContext)) {
+    if (execution.engine.joins(servicesOf(fiber))) {
       return misuse(
         `${api} cannot be journaled inside a transaction. Use Step.transaction in place of withTransaction.`
       )
     }
-    if (execution.session.isOver) return Effect.interrupt
-    if (RuntimeFlags.interruptible(status.runtimeFlags)) execution.blame.movedOn()
-    else if (!Cause.isEmpty(fiber.getFiberRef(FiberRef.interruptedCause))) execution.blame.interrupted(branch)
-    branch.scope = fiber.getFiberRef(currentScope)
+    if (branch.session.isOver) return Effect.interrupt
+    if (isInterruptible(status)) execution.blame.movedOn()
+    else if (wasInterrupted(fiber)) execution.blame.interrupted(branch)
+    branch.scope = currentScope.of(fiber)
     return afterWarnings(use(branch, fiber))
   })

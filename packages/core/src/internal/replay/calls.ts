@@ -4,10 +4,10 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { InvalidValue } from "../../Errors.ts"
 import type { WaitInfo } from "../../Hooks.ts"
+import * as Eager from "../runtime/eager.ts"
 import { type CallEntry, type CallIdentity, type CallKind, isWait, type ResultEntry } from "../state/entry.ts"
 import type { Fence } from "../transitions/fence.ts"
 import { recordWait, type Write } from "../transitions/record.ts"
-import * as Eager from "../util/eager.ts"
 import type { AnyExit } from "../values/exit.ts"
 import { aside, type Branch } from "./branch.ts"
 import type { Slot } from "./journal.ts"
@@ -47,7 +47,7 @@ export const callIn = <A, E>(
   const { session } = execution
   const identity = { key: slot.key, name, print, ...slot.identity, kind }
   const announce = (hook: "onWait" | "onResume"): Effect.Effect<void> => {
-    if (!info || !execution.announce || session.isReplaying) return Effect.void
+    if (!info || !execution.announce || session.state.isReplaying) return Effect.void
     const endedInEarlierAttempt = (slot.ending?.seq ?? Infinity) < (session.journal.attempts.at(-1)?.seq ?? 0)
     return endedInEarlierAttempt ? Effect.void : execution.announce(hook, info(slot.opening as CallEntry | undefined))
   }

@@ -1,15 +1,7 @@
 import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
-import * as FiberId from "effect/FiberId"
-import * as HashSet from "effect/HashSet"
-import { type AnyFiber, type Branch, branchOf } from "./branch.ts"
-
-/** What a fiber that waits for the engine says that it is blocked on. */
-export const THE_ENGINE: FiberId.FiberId = FiberId.runtime(-1, 0)
-
-/** `Fiber.status` tells this too, but only by scheduling the fiber, which would end the idleness that is being judged. */
-const blockerOf = (fiber: AnyFiber): FiberId.FiberId =>
-  (fiber as { readonly _asyncBlockingOn?: FiberId.FiberId | null })._asyncBlockingOn ?? FiberId.none
+import { type AnyFiber, blockersOf, exitOf, numberOf, onExit } from "../runtime/fiber.ts"
+import { type Branch, branchOf } from "./branch.ts"
 
 /** A branch of a group ends with its `Exit` as its value. */
 const failureOf = (branch: Branch, exit: Exit.Exit<unknown, unknown>): Cause.Cause<unknown> | undefined => {
@@ -19,10 +11,17 @@ const failureOf = (branch: Branch, exit: Exit.Exit<unknown, unknown>): Cause.Cau
 
 /** The live branches of a run, and which of them wait for something that the engine cannot see, such as a promise. */
 export class Census {
-  body: Branch | undefined
-  /** Called when a branch of a group fails, and the others have yet to stop. */
-  onGroupFailed: ((branch: Branch) => void) | undefined
+  private body: Branch | undefined
+  private onGroupFailed: ((branch: Branch) => void) | undefined
   private forks: Set<Branch> | undefined
+
+  /** `onGroupFailed` is called when a branch of a group fails, and the others have yet to stop. */
+  bodyBegan(fiber: AnyFiber, onGroupFailed: (branch: Branch) => void): void {
+    const body = this.body = branchOf(fiber)!
+    body.enclosure = undefined
+    body.fiber = fiber
+    this.onGroupFailed = onGroupFailed
+  }
 
   /** Call this when a fiber runs. */
   meet(fiber: AnyFiber): void {
@@ -31,7 +30,7 @@ export class Census {
     const forks = this.forks ??= new Set()
     branch.fiber = fiber
     forks.add(branch)
-    fiber.addObserver((exit) => {
+    onExit(fiber, (exit) => {
       forks.delete(branch)
       const failure = failureOf(branch, exit)
       if (!failure) return
@@ -53,14 +52,14 @@ export class Census {
 
   /** Call this when the run is idle. A branch that waits for the engine, or for another branch, is not away. */
   away(): Array<Branch> {
-    const live = [...this.body?.fiber!.unsafePoll() === null ? [this.body] : [], ...this.forks ?? []]
-    const byId = new Map(live.map((branch) => [branch.fiber!.id().id, branch]))
+    const live = [...this.body && !exitOf(this.body.fiber!) ? [this.body] : [], ...this.forks ?? []]
+    const byId = new Map(live.map((branch) => [numberOf(branch.fiber!), branch]))
     const parents = new Set(live.map(({ parent }) => parent))
     return live.filter((branch) => {
-      const blocker = blockerOf(branch.fiber!)
-      if (blocker === THE_ENGINE || branch.leads || branchOf(branch.fiber!)?.enclosure) return false
+      const blockers = blockersOf(branch.fiber!)
+      if (blockers === "engine" || branch.leads || branchOf(branch.fiber!)?.enclosure) return false
       const isInside = (id: number): boolean => byId.get(id) === branch ? parents.has(branch) : byId.has(id)
-      return !HashSet.some(FiberId.ids(blocker), isInside)
+      return !blockers.some(isInside)
     })
   }
 }

@@ -3,10 +3,10 @@ import type { CancelHandler, RunContext } from "../../CurrentRun.ts"
 import type { WaitInfo } from "../../Hooks.ts"
 import { StorageError } from "../../StorageError.ts"
 import type { Engine } from "../client/engine.ts"
+import * as Eager from "../runtime/eager.ts"
 import type { Description } from "../state/entry.ts"
 import type { MetadataDraft } from "../state/metadata.ts"
 import { untilAvailable } from "../util/background.ts"
-import * as Eager from "../util/eager.ts"
 import { Blame } from "./blame.ts"
 import type { Branch } from "./branch.ts"
 import { RunningContext } from "./context.ts"
@@ -16,14 +16,14 @@ import type { Retries } from "./retries.ts"
 import type { Session } from "./session.ts"
 import { Undos } from "./undos.ts"
 
+type Announce = (hook: "onWait" | "onResume", wait: WaitInfo) => Effect.Effect<void>
+
 /** What one execution of a run's code has built up, which a replay builds again. */
 export class Execution {
   readonly engine: Engine
   readonly blame = new Blame()
   readonly context: RunningContext & RunContext
   readonly undos = new Undos()
-  /** Whether the task's own function has been called. */
-  hasBody = false
   readonly cancelHandlers: Array<CancelHandler<unknown>> = []
   /** The steps in flight, by label. */
   readonly steps = new Map<string, Set<Slot>>()
@@ -32,8 +32,7 @@ export class Execution {
   retries: Retries | undefined
   /** How many results its branches have been given. */
   turns = 0
-  /** Runs the `onWait` or `onResume` hooks, if there are any. */
-  announce: ((hook: "onWait" | "onResume", wait: WaitInfo) => Effect.Effect<void>) | undefined
+  #announce: Announce | undefined
   /** The run's own metadata as far as it knows, kept to refuse a bad change on the spot. */
   metadata: MetadataDraft | undefined
   logLines: number
@@ -41,9 +40,18 @@ export class Execution {
   readonly openSleeps = new Set<string>()
 
   constructor(readonly session: Session, maxDuration: number, readonly isTraced: boolean) {
-    this.engine = session.host.engine
+    this.engine = session.engine
     this.context = new RunningContext(session.run, maxDuration)
     this.logLines = session.run.logLines ?? 0
+  }
+
+  /** Runs the `onWait` or `onResume` hooks, if there are any. */
+  get announce(): Announce | undefined {
+    return this.#announce
+  }
+
+  announceWaitsTo(announce: Announce): void {
+    this.#announce = announce
   }
 
   /** Takes a storage's failures off a run's hands. It waits while the storage is away, and gives up if it refuses. */
@@ -52,7 +60,7 @@ export class Execution {
       if (!(first instanceof StorageError)) return Effect.fail(first as Exclude<E, StorageError>)
       return Effect.catchAll(untilAvailable(effect, this.engine.clock), (error) => {
         if (!(error instanceof StorageError)) return Effect.fail(error as Exclude<E, StorageError>)
-        this.session.host.broke(this.session, error)
+        this.session.broke(error)
         return Effect.interrupt
       })
     })
@@ -82,7 +90,7 @@ export class Execution {
     const { session } = this
     if (slot.isRefused || session.run.cleanup || session.run.ending) return Effect.void
     if (!wasTaken) return Effect.succeed(session.notebook.add({ type: "refuse", key: slot.key }))
-    session.diverge(misfit(message))
+    session.diagnostics.diverge(misfit(message))
     return Effect.interrupt
   }
 
@@ -93,7 +101,7 @@ export class Execution {
 
   /** Leaves the run for another executor to go on with, from its last record. */
   handBack(): Effect.Effect<never> {
-    this.session.host.lost(this.session)
+    this.session.letGo()
     return Effect.interrupt
   }
 
@@ -104,7 +112,7 @@ export class Execution {
   perform<E, R>(slot: Slot, start: () => Effect.Effect<void, E, R>): Effect.Effect<void, E, R> {
     const { session } = this
     const begin = (): Effect.Effect<void, E, R> => {
-      session.isReplaying = false
+      session.state.replayEnded()
       session.meter.resume()
       return Eager.flatMap(Eager.flatMap(session.storeUrgentNotes(), start), () => take(true))
     }

@@ -1,6 +1,4 @@
-import * as Effect from "effect/Effect"
 import { recordNotes } from "../transitions/record.ts"
-import { sleepUntil } from "../util/time.ts"
 import type { Session } from "./session.ts"
 
 /** Metadata and tags are written at once, and then at most this often. */
@@ -23,7 +21,7 @@ export class Pacer {
       this.dueAt = Infinity
       return
     }
-    const { clock, now } = session.host.engine
+    const { now } = session.engine
     const dueAt = Math.min(this.dueAt, hasProgress ? this.lastWrite + PROGRESS_INTERVAL : now() + LOG_DELAY)
     if (dueAt <= now()) {
       this.lastWrite = now()
@@ -32,6 +30,6 @@ export class Pacer {
     }
     if (dueAt === this.dueAt) return
     this.dueAt = dueAt
-    session.spawn(Effect.map(sleepUntil(clock, dueAt), () => session.scheduler.nudge()))
+    session.after(dueAt - now(), () => session.nudge())
   }
 }

@@ -1,8 +1,6 @@
-import * as Effect from "effect/Effect"
 import type { CallIdentity } from "../state/entry.ts"
 import { LOST } from "../transitions/fence.ts"
 import { park, type Parking } from "../transitions/park.ts"
-import { sleepUntil } from "../util/time.ts"
 import type { Slot } from "./journal.ts"
 import type { Session } from "./session.ts"
 
@@ -26,8 +24,6 @@ const RESTLESS = "A loop of plain sleeps keeps waking this run while it waits, a
 /** Decides when a run parks. */
 export class Parker {
   readonly sleeps = new Map<Slot, PlainSleep>()
-  /** Set while a canceled run's body and handlers wind down, which has a deadline that a park would lose. */
-  isForbidden = false
   private patience: "unused" | "running" | "spent" = "unused"
 
   constructor(private readonly session: Session) {}
@@ -40,19 +36,15 @@ export class Parker {
     const waits = [...session.turnstile.pending].filter((slot) => !isPlain(slot))
     if (waits.length === 0) return false
     session.meter.pause()
-    if (this.isForbidden || waits.some((slot) => this.isShort(slot)) || this.awaitsReplay()) return false
+    if (session.state.isWindingDown || waits.some((slot) => this.isShort(slot)) || this.awaitsReplay()) return false
     const parking = {
       seen: session.journal.length,
       sleeps: this.takeSleeps(),
       holdSlot: waits.some((slot) => slot.holdsSlot ?? session.run.holdsSlot)
     }
-    if (session.journal.sleepsInARow >= RESTLESS_AFTER) session.warn("restless", RESTLESS)
-    session.state = "parking"
-    session.write((fence) => park(fence, parking), (isParked) => {
-      if (isParked === LOST || session.state !== "parking") return
-      session.state = isParked ? "parked" : "active"
-      if (isParked) session.host.parked(session)
-    })
+    if (session.journal.sleepsInARow >= RESTLESS_AFTER) session.diagnostics.warn("restless", RESTLESS)
+    session.state.parkRequested()
+    session.write((fence) => park(fence, parking), (isParked) => isParked !== LOST && session.parkAnswered(isParked))
     return true
   }
 
@@ -70,27 +62,26 @@ export class Parker {
    */
   lastingSleeps(): Parking["sleeps"] {
     const { session } = this
-    const soon = session.host.engine.now() + SHORT_WAIT
+    const soon = session.engine.now() + SHORT_WAIT
     const isAnyLong = [...this.sleeps.values()].some(({ until }) => until > soon)
-    return isAnyLong && session.busy === 0 && session.census.away().length === 0 ? this.takeSleeps() : []
+    return isAnyLong && !session.state.isBusy && session.census.away().length === 0 ? this.takeSleeps() : []
   }
 
   /** Whether the replay should still wait for a branch. The first call starts the time that it has for that. */
   isPatient(): boolean {
     if (this.patience !== "unused") return this.patience === "running"
     const { session } = this
-    const { clock, now } = session.host.engine
     this.patience = "running"
-    session.spawn(Effect.map(sleepUntil(clock, now() + session.host.patience), () => {
+    session.after(session.policy.patience, () => {
       this.patience = "spent"
-      session.scheduler.nudge()
-    }))
+      session.nudge()
+    })
     return true
   }
 
   private isShort({ opening }: Slot): boolean {
     return opening?.type === "call" && opening.kind === "timer" &&
-      opening.until! - opening.at <= this.session.host.shortWait
+      opening.until! - opening.at <= this.session.policy.shortWait
   }
 
   /**

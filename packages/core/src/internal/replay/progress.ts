@@ -26,16 +26,17 @@ const ownerOf = ({ context, session }: Execution, options: Options): string => {
 const stored = (execution: Execution, runId: string): Effect.Effect<MetadataValue> =>
   Effect.map(execution.reliably(execution.engine.record(recordKey("metadata", runId))), (record) => record?.value ?? {})
 
-const isSilent = ({ execution: { session }, enclosure }: Branch): boolean =>
-  session.isOver || (session.isReplaying && !enclosure)
+const isSilent = ({ session, enclosure }: Branch): boolean =>
+  session.isOver || (session.state.isReplaying && !enclosure)
 
 /** A run's metadata with this run's changes to it in. */
 const latest = (execution: Execution, runId: string): Effect.Effect<MetadataValue> =>
   Effect.gen(function*() {
     const { session, engine } = execution
     // Inside a transaction, the committer may be waiting for this fiber's connection.
-    const flushes = !engine.joins(yield* Effect.context<never>()) && (session.notebook.hasProgress || session.busy > 0)
-    if (flushes && session.state !== "active" && !session.onReplayStalled) yield* session.untilHeld()
+    const flushes = !engine.joins(yield* Effect.context<never>()) &&
+      (session.notebook.hasProgress || session.state.isBusy)
+    if (flushes && !session.state.isActive && !session.isReplayOnly) yield* session.untilHeld()
     const flushed = flushes ? session.commit(recordNotes) : Effect.void
     return yield* aside(execution, "a read of metadata", Effect.zipRight(flushed, stored(execution, runId)))
   })

@@ -1,7 +1,6 @@
 /** What a run reads from the clock and the random source outside its steps, so that a replay reads the same. */
-import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
-import * as Random from "effect/Random"
+import { withFiber } from "../runtime/fiber.ts"
 import type { ClosingEntry, Entry, ReadsEntry } from "../state/entry.ts"
 import { branchOf } from "./branch.ts"
 import type { Slot } from "./journal.ts"
@@ -110,26 +109,9 @@ export class Readings {
   }
 }
 
-/** `source` names what is read, with its arguments. The value must be plain JSON. */
 export const repeatable = <A>(source: string, fresh: Effect.Effect<A>): Effect.Effect<A> =>
-  Effect.withFiberRuntime((fiber) => {
+  withFiber((fiber) => {
     const branch = branchOf(fiber)
-    const readings = branch && !branch.enclosure ? branch.execution.session.openReadings() : undefined
+    const readings = branch && !branch.enclosure ? branch.session.openReadings() : undefined
     return readings ? readings.read(branch!.place, source, fresh) : fresh
   })
-
-/** One source serves all of an executor's runs, and finds the run from the fiber that reads. */
-export const runRandom = (base: Random.Random): Random.Random => ({
-  [Random.RandomTypeId]: Random.RandomTypeId,
-  next: repeatable("next", base.next),
-  nextBoolean: repeatable("boolean", base.nextBoolean),
-  nextInt: repeatable("int", base.nextInt),
-  nextRange: (min, max) => repeatable(`range ${min} ${max}`, base.nextRange(min, max)),
-  nextIntBetween: (min, max) => repeatable(`int ${min} ${max}`, base.nextIntBetween(min, max)),
-  shuffle: (elements) =>
-    Effect.suspend(() => {
-      const all = [...elements]
-      const order = repeatable(`shuffle ${all.length}`, Effect.map(base.shuffle(all.keys()), Chunk.toArray))
-      return Effect.map(order, (order) => Chunk.unsafeFromArray(order.map((index) => all[index]!)))
-    })
-})

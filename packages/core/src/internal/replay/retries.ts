@@ -1,6 +1,7 @@
 /** Tells when `Effect.retry` is trying one step again, so that the step keeps its `Step.key`. */
 import type * as Context from "effect/Context"
-import * as Schedule from "effect/Schedule"
+import type * as Schedule from "effect/Schedule"
+import { haveSameServices, iterationIn } from "../runtime/services.ts"
 import { errorsIn } from "../values/advice.ts"
 import type { Slot } from "./journal.ts"
 import { occurrenceIn } from "./matching/matcher.ts"
@@ -21,11 +22,6 @@ export interface Use {
 /** How many earlier uses of a name are looked at. */
 const RECENT = 16
 
-const haveEqualEntries = (
-  { unsafeMap: a }: Context.Context<never>,
-  { unsafeMap: b }: Context.Context<never>
-): boolean => a.size === b.size && [...a].every(([key, service]) => b.get(key) === service)
-
 /**
  * Whether `earlier` may have been in the try in which `failed` was, so that `next` is `earlier` again and not `failed`.
  * If it cannot be told, the answer is yes: two steps must never share a key.
@@ -34,7 +30,7 @@ const mayShareTry = (earlier: Use, failed: Use, next: Use): boolean => {
   if (earlier === failed || earlier.iteration !== failed.iteration) return false
   if (earlier.services === failed.services) return true
   const isSameEffect = next.effect === failed.effect && earlier.effect !== failed.effect
-  return !isSameEffect && !haveEqualEntries(earlier.services, failed.services)
+  return !isSameEffect && !haveSameServices(earlier.services, failed.services)
 }
 
 export class Retries {
@@ -42,13 +38,8 @@ export class Retries {
   private readonly unfinished = new Map<string, { readonly use: Use; readonly before: ReadonlyArray<Use> }>()
   private readonly recent = new Map<string, ReadonlyArray<Use>>()
 
-  /** Gives nothing for a step that is not inside a retry or a repeat. */
-  static iterationIn(services: Context.Context<never>): Schedule.IterationMetadata | undefined {
-    return services.unsafeMap.get(Schedule.CurrentIterationMetadata.key) as Schedule.IterationMetadata | undefined
-  }
-
   begin(slot: Slot, effect: unknown, services: Context.Context<never>): Use {
-    const iteration = Retries.iterationIn(services)!
+    const iteration = iterationIn(services)!
     const use: Use = { occurrence: occurrenceIn(slot.key), slot, effect, services, iteration, result: "none" }
     const label = labelOf(slot.identity!)
     const previous = this.unfinished.get(`${slot.identity!.follows}\t${label}`)

@@ -1,8 +1,8 @@
 /** `Step.scope` and `Step.patched`: how code tells a replay what the journal could not. */
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as FiberRef from "effect/FiberRef"
-import * as Eager from "../util/eager.ts"
+import * as Eager from "../runtime/eager.ts"
+import { withFiber } from "../runtime/fiber.ts"
 import { type Branch, currentScope, inRun } from "./branch.ts"
 
 /** A scope is no operation, so a helper that has one can be called from a step as well. */
@@ -11,12 +11,13 @@ export const inScope = <A, E, R>(
   effect: Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
   inRun("Step.scope", () =>
-    FiberRef.getWith(currentScope, (outer) => {
+    withFiber((fiber) => {
+      const outer = currentScope.of(fiber)
       const { name, redo } = options()
       const names = [...outer?.names ?? [], name]
       const keys: Array<string> = []
       const redoable = outer?.redoable ?? []
-      const scoped = Effect.locally(effect, currentScope, { names, redoable: redo ? [...redoable, keys] : redoable })
+      const scoped = currentScope.as({ names, redoable: redo ? [...redoable, keys] : redoable }, effect)
       const noteFailure = (cause: Cause.Cause<E>) => (branch: Branch): Effect.Effect<void> =>
         Effect.sync(() => {
           if (!Cause.isInterruptedOnly(cause)) {
@@ -28,7 +29,7 @@ export const inScope = <A, E, R>(
 
 /** The first answer for a name is the run's for good. */
 export const isPatched = (branch: Branch, name: string): Effect.Effect<boolean> => {
-  const { session } = branch.execution
+  const { session } = branch
   const key = `patch:${name}`
   const known = session.patches.get(key)
   if (known !== undefined) return Effect.succeed(known)

@@ -2,13 +2,15 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Eager from "../runtime/eager.ts"
+import { type AnyFiber, servicesOf } from "../runtime/fiber.ts"
+import { iterationIn } from "../runtime/services.ts"
 import type { Entry, StepEntry } from "../state/entry.ts"
 import { recordTimer } from "../transitions/record.ts"
-import * as Eager from "../util/eager.ts"
 import { show } from "../util/refusal.ts"
 import { type AnyExit, decodeExit, principal } from "../values/exit.ts"
 import { type Failure, nextDelay } from "../values/retry.ts"
-import { type AnyFiber, aside, type Branch, inRun, misuse } from "./branch.ts"
+import { aside, type Branch, inRun, misuse } from "./branch.ts"
 import { callIn, deliver } from "./calls.ts"
 import type { Execution } from "./execution.ts"
 import type { Slot } from "./journal.ts"
@@ -122,13 +124,13 @@ const areTwins = (a: Slot, b: Slot): boolean =>
 export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEffect => {
   const { execution } = branch
   const { session } = execution
-  const services = fiber.currentContext
+  const services = servicesOf(fiber)
   return Eager.flatMap(execution.find(branch, { kind: "step", name: spec.name, print: "" }), (found) => {
     const slot = found!
     const others = execution.steps.get(labelOf(slot.identity!))
     const { hasPositions } = session.matcher
     for (const other of others ?? []) if (!hasPositions || areTwins(slot, other)) return inFlightTwice(spec.name)
-    if (!hasPositions || !Retries.iterationIn(services)) {
+    if (!hasPositions || !iterationIn(services)) {
       return fly(new Flight(branch, spec, slot, occurrenceIn(slot.key)))
     }
     const retries = execution.retries ??= new Retries()

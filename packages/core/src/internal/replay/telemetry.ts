@@ -1,17 +1,10 @@
-/** The logger and the tracer of an executor's runs: they add the run's ids, keep a copy with it, and stay silent in a replay. */
+/** A run's log lines and spans get its ids, are kept with it, and are dropped during a replay. */
 import * as Arr from "effect/Array"
-import * as Cause from "effect/Cause"
-import * as Exit from "effect/Exit"
-import * as Fiber from "effect/Fiber"
-import * as FiberRefs from "effect/FiberRefs"
-import * as HashMap from "effect/HashMap"
 import * as Inspectable from "effect/Inspectable"
-import * as Logger from "effect/Logger"
-import * as Option from "effect/Option"
-import * as Tracer from "effect/Tracer"
+import type { Interceptors } from "../runtime/interceptors.ts"
 import type { StoredLog } from "../state/log.ts"
+import type { Branch } from "./branch.ts"
 import { maskText } from "../values/credentials.ts"
-import { type Branch, branchOf, currentBranch } from "./branch.ts"
 
 const MAX_MESSAGE = 4096
 const MAX_ANNOTATION = 256
@@ -41,64 +34,41 @@ const keep = ({ execution, enclosure }: Branch, maxLines: number, make: () => Li
   session.notebook.log({ ...line, attempt: context.attempt, step: enclosure?.step?.name })
 }
 
-const isSilent = ({ execution, enclosure }: Branch): boolean => execution.session.isReplaying && !enclosure
+const isSilent = ({ session, enclosure }: Branch): boolean => session.state.isReplaying && !enclosure
 
-export const runLogger = (
-  loggers: Iterable<Logger.Logger<unknown, unknown>>,
-  maxLines: number
-): Logger.Logger<unknown, void> =>
-  Logger.make((options) => {
-    const branch = FiberRefs.getOrDefault(options.context, currentBranch)
-    let { annotations } = options
-    if (branch) {
-      if (isSilent(branch)) return
-      const { date, logLevel, message, cause } = options
-      keep(branch, maxLines, () => {
-        const parts = [...Arr.ensure(message), ...Cause.isEmpty(cause) ? [] : [Cause.pretty(cause)]]
-        const text = cut(parts.map((part) => cut(part, MAX_MESSAGE)).join(" "), MAX_MESSAGE)
-        return {
-          at: date.getTime(),
-          level: logLevel.label,
-          message: text,
-          annotations: keptAnnotations(options.annotations)
-        }
-      })
-      const { runId, taskId, attempt } = branch.execution.context
-      const step = branch.enclosure?.step && { step: branch.enclosure.step.name }
-      annotations = HashMap.union(
-        HashMap.fromIterable(Object.entries({ runId, taskId, attempt, ...step })),
-        annotations
-      )
-    }
-    for (const logger of loggers) logger.log({ ...options, annotations })
-  })
-
-export const runTracer = (base: Tracer.Tracer, maxLines: number): Tracer.Tracer =>
-  Tracer.make({
-    context: base.context.bind(base),
-    span: (name, parent, context, links, startTime, kind, options) => {
-      const span = base.span(name, parent, context, links, startTime, kind, options)
-      const branch = Option.getOrUndefined(Option.map(Fiber.getCurrentFiber(), branchOf))
-      if (!branch || name.startsWith("perdure.")) return span
-      const { runId, taskId, attempt } = branch.execution.context
-      span.attribute("perdure.run.id", runId)
-      span.attribute("perdure.task.id", taskId)
-      span.attribute("perdure.attempt", attempt)
-      const at = branch.execution.engine.now()
-      const end = span.end.bind(span)
-      span.end = (endTime, exit) => {
-        // A span that is never ended is never exported, and one that a replay went through was exported before.
-        if (isSilent(branch)) return
-        end(endTime, exit)
-        if (branch.execution.session.isOver) return
+export const telemetry = (maxLines: number): Pick<Interceptors<Branch>, "log" | "span"> => ({
+  log: (branch, { at, level, parts, annotations }) => {
+    if (isSilent(branch)) return undefined
+    keep(branch, maxLines, () => {
+      const message = cut(parts().map((part) => cut(part, MAX_MESSAGE)).join(" "), MAX_MESSAGE)
+      return { at, level, message, annotations: keptAnnotations(annotations) }
+    })
+    const { execution: { context: { runId, taskId, attempt } }, enclosure } = branch
+    return { runId, taskId, attempt, ...enclosure?.step && { step: enclosure.step.name } }
+  },
+  span: (branch, name) => {
+    if (name.startsWith("perdure.")) return undefined
+    const { context, engine } = branch.execution
+    const at = engine.now()
+    return {
+      attributes: {
+        "perdure.run.id": context.runId,
+        "perdure.task.id": context.taskId,
+        "perdure.attempt": context.attempt
+      },
+      ended: ({ isSuccess, millis, attributes }) => {
+        // A span that a replay goes through was exported before.
+        if (isSilent(branch)) return false
+        if (branch.session.isOver) return true
         keep(branch, maxLines, () => ({
           at,
-          level: Exit.isSuccess(exit) ? "INFO" : "ERROR",
+          level: isSuccess ? "INFO" : "ERROR",
           message: cut(name, MAX_MESSAGE),
-          annotations: keptAnnotations([...span.attributes].filter(([key]) => !key.startsWith("perdure."))),
-          duration: Number(endTime - startTime) / 1e6
+          annotations: keptAnnotations([...attributes].filter(([key]) => !key.startsWith("perdure."))),
+          duration: millis
         }))
+        return true
       }
-      return span
     }
-  })
+  }
+})

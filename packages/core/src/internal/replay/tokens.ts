@@ -11,6 +11,7 @@ import type { Engine } from "../client/engine.ts"
 import { idempotencyOf, timeOf } from "../client/options.ts"
 import { checkedId, idOf, type Reference } from "../client/results.ts"
 import { getToken, linkMakerOf, linksOf } from "../client/tokens.ts"
+import { withFiber } from "../runtime/fiber.ts"
 import type { Outcome } from "../state/outcome.ts"
 import { recordToken, recordWait } from "../transitions/record.ts"
 import { closeToken, createToken, type NewToken } from "../transitions/tokens.ts"
@@ -90,9 +91,7 @@ export const close = (token: Reference, exit: AnyExit): Effect.Effect<void, Toke
         { success: codecOf(token) },
         () => `the value of token ${id}`
       )
-      const by = yield* Effect.withFiberRuntime<string | undefined>((fiber) =>
-        Effect.succeed(branchOf(fiber)?.enclosure?.step?.key)
-      )
+      const by = yield* withFiber<string | undefined>((fiber) => Effect.succeed(branchOf(fiber)?.enclosure?.step?.key))
       // Whatever is given to `fail` reaches the waiter inside a TokenFailed, even one of Perdure's own errors.
       yield* engine.commit(closeToken(id, outcome.form === "perdure" ? { ...outcome, form: undefined } : outcome, by))
     })

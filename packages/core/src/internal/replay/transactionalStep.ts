@@ -71,6 +71,6 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry },
     if (error !== LOST) yield* Effect.logWarning(why)
     // A step may be what kills its connection, so that is counted. A full disk or a lock is not its doing.
     if (error !== LOST && !isCutOff) yield* sleepUntil(engine.clock, engine.now() + PAUSE)
-    session.host.lost(session, isCutOff ? (fence) => cutOff(fence, why) : undefined)
+    session.letGo(isCutOff ? (fence) => cutOff(fence, why) : undefined)
     return yield* Effect.interrupt
   }).pipe(Effect.map(done))

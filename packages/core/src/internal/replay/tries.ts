@@ -3,14 +3,14 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { StepTimedOut } from "../../Errors.ts"
+import * as Eager from "../runtime/eager.ts"
 import type { StepEntry } from "../state/entry.ts"
 import { recordStep } from "../transitions/record.ts"
-import * as Eager from "../util/eager.ts"
 import { show } from "../util/refusal.ts"
 import { within } from "../util/time.ts"
 import { type AnyExit, type Codecs, encodeOrExplain } from "../values/exit.ts"
 import type { RetryPlan } from "../values/retry.ts"
-import { type Branch, enclosed } from "./branch.ts"
+import { type Branch, onNewBranch } from "./branch.ts"
 import type { Execution } from "./execution.ts"
 import type { Slot } from "./journal.ts"
 import { labelOf } from "./matching/records.ts"
@@ -86,7 +86,8 @@ export class Flight {
   }
 
   takeOff(): void {
-    const { first, branch: { execution: { steps } } } = this
+    const { first, branch } = this
+    const { steps } = branch.execution
     const label = first.identity && labelOf(first.identity)
     if (label !== undefined && !steps.get(label)?.add(first)) steps.set(label, new Set([first]))
   }
@@ -95,17 +96,17 @@ export class Flight {
   readonly execute = (): Effect.Effect<void, never, unknown> => {
     const { branch, spec } = this
     const { execution } = branch
-    const { run } = execution.session
+    const { run } = branch.session
     const key = `${run.keyScope ?? run.id}:${this.prefix}:${this.occurrence}:${spec.name}`
     const enclosure = { label: "a step", step: { name: spec.name, key, secureKey: this.secureKey } }
     this.isExecuting = execution.hasStartedWork = true
-    execution.session.busy++
+    branch.session.state.workBegan()
     const isInGroup = branch.isInGroup()
     if (!isInGroup) branch.enclosure = enclosure
     const recorded = spec.record(execution, this.try(), this.executed)
     if (!isInGroup) return recorded
     // A group that batches requests goes on with a step on another fiber, which gets only what is in its FiberRefs.
-    const inside = enclosed(execution, enclosure, recorded)
+    const inside = onNewBranch(execution, enclosure, recorded)
     return spec.undo && spec.record === recordAfter ? this.outlastingSiblings(inside) : inside
   }
 
@@ -116,7 +117,8 @@ export class Flight {
   }
 
   land(): void {
-    const { first, branch: { execution: { session, steps } } } = this
+    const { first, branch } = this
+    const { session, steps } = branch.execution
     this.executed()
     session.drop(this.slot)
     if (!first.identity) return
@@ -131,7 +133,7 @@ export class Flight {
    */
   private readonly secureKey = (): Effect.Effect<void> => {
     const { branch, first } = this
-    const { session } = branch.execution
+    const { session } = branch
     if (!first.identity || first.recordedAs || first.opening || session.isOver) return Effect.void
     if (!first.isReserved) {
       if (!session.matcher.hasPositions || !session.census.hasRivals(branch)) return Effect.void
@@ -144,7 +146,7 @@ export class Flight {
   private readonly executed = (): void => {
     if (!this.isExecuting) return
     this.isExecuting = false
-    this.branch.execution.session.busy--
+    this.branch.session.state.workEnded()
     this.branch.enclosure = undefined
   }
 
@@ -159,12 +161,12 @@ export class Flight {
         (fiber) =>
           Effect.onInterrupt(restore(Fiber.join(fiber)), () =>
             Effect.zipRight(
-              mayFinish() ? within(engine.clock, session.host.cancelTimeout, Fiber.await(fiber)) : Effect.void,
+              mayFinish() ? within(engine.clock, session.policy.cancelTimeout, Fiber.await(fiber)) : Effect.void,
               Fiber.interrupt(fiber)
             ))
       )
     )
-    return enclosed(branch.execution, { label: "a step" }, outlasting)
+    return onNewBranch(branch.execution, { label: "a step" }, outlasting)
   }
 
   private try(): Try {

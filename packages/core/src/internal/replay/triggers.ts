@@ -16,10 +16,11 @@ import {
   refuseInTransaction,
   taskOfHandle
 } from "../client/results.ts"
+import * as Eager from "../runtime/eager.ts"
+import { spanOf, withFiber } from "../runtime/fiber.ts"
 import type { CallKind } from "../state/entry.ts"
 import { recordTriggers, recordWait } from "../transitions/record.ts"
 import { type NewRun, trigger } from "../transitions/trigger.ts"
-import * as Eager from "../util/eager.ts"
 import { makeId } from "../util/id.ts"
 import { fingerprint } from "../util/text.ts"
 import type { AnyExit } from "../values/exit.ts"
@@ -37,7 +38,7 @@ export const withCaller = <A, E, R>(
   use: (engine: Engine, branch: Branch | undefined) => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R | Client> =>
   withEngine((engine) =>
-    Effect.withFiberRuntime<A, E, R>((fiber) => {
+    withFiber<A, E, R>((fiber) => {
       const branch = branchOf(fiber)
       return use(engine, branch?.execution.engine.source === engine.source ? branch : undefined)
     })
@@ -49,7 +50,7 @@ const prepareFor = (
   isBatch: boolean,
   runId: string | undefined
 ): Effect.Effect<Array<NewRun>, TriggerError> =>
-  Effect.withFiberRuntime((fiber) => prepare(engine, items, isBatch, { runId, span: fiber.currentSpan }))
+  withFiber((fiber) => prepare(engine, items, isBatch, { runId, span: spanOf(fiber) }))
 
 const triggerPlainly = Effect.fnUntraced(function*(
   engine: Engine,

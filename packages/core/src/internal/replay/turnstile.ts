@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { THE_ENGINE } from "./census.ts"
+import { waitForEngine } from "../runtime/fiber.ts"
 import type { Slot } from "./journal.ts"
 
 /** What a fiber that asked for an operation is told: take its result, start it, or stop because the run is leaving. */
@@ -12,6 +12,8 @@ const turns = {
   start: Effect.succeed<Turn>("start"),
   closed: Effect.succeed<Turn>("closed")
 }
+
+const SLEEP_STEP = 2 ** -20
 
 const isLater = (a: Slot, b: Slot): boolean =>
   a.order > b.order || (a.order === b.order && a.ending!.seq > b.ending!.seq)
@@ -31,8 +33,21 @@ export class Turnstile {
   /** Operations that lost a race or a timeout on an earlier execution. They wait to lose it again. */
   readonly blocked = new Set<Slot>()
   private isClosed = false
+  #delivered = 0
+  #lastResult: Slot | undefined
+  private lastSleep = 0
 
   constructor(private readonly nudge: () => void, private readonly onDropped: (slot: Slot) => void) {}
+
+  /** The highest order of a result that has been delivered. */
+  get delivered(): number {
+    return this.#delivered
+  }
+
+  /** The result that the run's fibers are acting on, until they are next idle. */
+  get lastResult(): Slot | undefined {
+    return this.#lastResult
+  }
 
   get hasResults(): boolean {
     return this.ready.length > 0
@@ -52,17 +67,18 @@ export class Turnstile {
    * interrupted must `drop` the slot.
    */
   enter(slot: Slot, isStarted: boolean): Effect.Effect<Turn> {
-    return Effect.async<Turn>((resume) => {
+    return waitForEngine<Turn>((resume) => {
       if (this.isClosed) return resume(turns.closed)
       this.fibers.set(slot, resume)
       if (slot.cutBy && !slot.cutBy.isDelivered) this.blocked.add(slot)
       else this.admit(slot, isStarted)
       this.nudge()
-    }, THE_ENGINE)
+    })
   }
 
-  /** Lets in the operations that are still waited for, though what once cut them off has been delivered. */
-  admitSurvivors(): void {
+  /** The run is idle. Operations that are still waited for, though what once cut them off has been delivered, come in. */
+  becameIdle(): void {
+    this.#lastResult = undefined
     for (const slot of this.blocked) {
       if (slot.cutBy && !slot.cutBy.isDelivered) continue
       this.blocked.delete(slot)
@@ -81,8 +97,19 @@ export class Turnstile {
 
   deliverNext(): Slot | undefined {
     const slot = this.ready.pop()
-    if (slot) this.resume(slot, "deliver")
+    if (!slot) return undefined
+    slot.isDelivered = true
+    this.#lastResult = slot
+    this.#delivered = Math.max(this.#delivered, slot.order)
+    this.resume(slot, "deliver")
     return slot
+  }
+
+  /** The place in the order of a plain sleep that has just ended. Format 1 does not order sleeps among themselves. */
+  orderOfSleep(hasPositions: boolean): number {
+    const whole = Math.floor(this.#delivered)
+    if (!hasPositions) return whole
+    return this.lastSleep = Math.min(Math.max(this.#delivered, this.lastSleep) + SLEEP_STEP, whole + 1 - SLEEP_STEP)
   }
 
   /** Says whether any started. */

@@ -51,7 +51,7 @@ export const conclude = (fence: Fence, claimed: RunState, conclusion: Conclusion
   })
 
 /** Records how a run will end before its first undo, so that no replay can turn a half-undone run into a success. */
-export const decide = (fence: Fence, { status, outcome }: Ending): Write =>
+export const recordEnding = (fence: Fence, { status, outcome }: Ending): Write =>
   fenced(fence, NOTHING, (workspace, run) => {
     if (!run.outcome) run.ending ??= { status, outcome: keepOutcome(workspace, run, outcome) }
   })

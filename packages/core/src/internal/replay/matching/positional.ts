@@ -3,9 +3,9 @@
  * until the replay can go no further, when every record that has an exact owner is taken, and is judged by the rule.
  */
 import * as Effect from "effect/Effect"
+import { waitForEngine } from "../../runtime/fiber.ts"
 import type { Description, Entry, NewEntry } from "../../state/entry.ts"
 import type { Branch } from "../branch.ts"
-import { THE_ENGINE } from "../census.ts"
 import type { Journal, Slot } from "../journal.ts"
 import { leadsTo } from "../place.ts"
 import type { Session } from "../session.ts"
@@ -51,33 +51,33 @@ export class PositionalMatcher implements Matcher {
 
   find(branch: Branch, { kind, name, print }: Description): Effect.Effect<Slot | undefined> {
     const { place: { after, path }, scope, trouble } = branch
-    const seen = this.session.delivered
+    const seen = this.session.turnstile.delivered
     const identity = { key: "", kind, name, print, scope: scope?.names, follows: after?.identity.key, fork: path, seen }
     const arrival = { identity, branch, after, trouble }
     const exact = this.isSpent ? undefined : exactRecord(this.records, arrival)
     if (exact) return Effect.succeed(this.give(arrival, exact))
     identity.key = this.keys.next(identity)
     if (this.isSpent) return Effect.succeed(this.give(arrival, undefined))
-    return Effect.async((resume) => {
+    return waitForEngine((resume) => {
       const question = { ...arrival, answer: (slot: Slot | undefined) => resume(Effect.succeed(slot)) }
       this.questions.add(question)
-      this.session.scheduler.nudge()
+      this.session.nudge()
       return Effect.sync(() => this.questions.delete(question))
-    }, THE_ENGINE)
+    })
   }
 
   hasPassed(): Effect.Effect<boolean> {
     if (this.isSpent) return Effect.succeed(false)
-    return Effect.async((resume) => {
+    return waitForEngine((resume) => {
       const answer = (hasPassed: boolean): void => resume(Effect.succeed(hasPassed))
-      this.patches.set(answer, this.session.delivered)
-      this.session.scheduler.nudge()
+      this.patches.set(answer, this.session.turnstile.delivered)
+      this.session.nudge()
       return Effect.sync(() => this.patches.delete(answer))
-    }, THE_ENGINE)
+    })
   }
 
   drop(slot: Slot): void {
-    const { notebook, lastResult, delivered } = this.session
+    const { notebook, turnstile: { lastResult, delivered } } = this.session
     const { identity, key, recordedAs } = slot
     if (identity?.kind === "sleep") {
       // A timeout that lost to a promise left no record, so this one is of a later timeout in the same place.
@@ -113,7 +113,7 @@ export class PositionalMatcher implements Matcher {
     if (census.away().length > 0 && parker.isPatient()) return true
     if (this.accept(Doubts.winnerGone(loser))) {
       loser.cutBy = undefined
-      this.session.scheduler.nudge()
+      this.session.nudge()
     }
     return true
   }
@@ -178,7 +178,7 @@ export class PositionalMatcher implements Matcher {
         this.answer(finding.question, finding)
       }
     }
-    if (pressing.length > 0) this.session.scheduler.nudge()
+    if (pressing.length > 0) this.session.nudge()
     return pressing.length > 0
   }
 
@@ -210,12 +210,12 @@ export class PositionalMatcher implements Matcher {
   private accept(doubt: Doubts.Doubt): boolean {
     const { session } = this
     const isCleaningUp = session.run.cleanup || session.run.ending
-    if (!doubt.stops && (!session.host.isStrict || isCleaningUp)) {
-      session.warn(doubt.id, doubt.message)
+    if (!doubt.stops && (!session.policy.isStrict || isCleaningUp)) {
+      session.diagnostics.warn(doubt.id, doubt.message)
       return true
     }
     const { rulings } = doubt
-    session.diverge(doubt.message, { new: this.entriesFor(rulings.new), own: this.entriesFor(rulings.own) })
+    session.diagnostics.diverge(doubt.message, { new: this.entriesFor(rulings.new), own: this.entriesFor(rulings.own) })
     return false
   }
 

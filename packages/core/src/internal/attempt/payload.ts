@@ -4,7 +4,7 @@ import type { InvalidPayload, InvalidValue } from "../../Errors.ts"
 import type { Definition } from "../client/definition.ts"
 import { parsePayload } from "../client/prepare.ts"
 import type { Execution } from "../replay/execution.ts"
-import * as Eager from "../util/eager.ts"
+import * as Eager from "../runtime/eager.ts"
 
 const isContainer = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !ArrayBuffer.isView(value)

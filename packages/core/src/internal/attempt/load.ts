@@ -1,0 +1,43 @@
+/** The first stage: read what earlier executions recorded, and parse the payload. */
+import * as Effect from "effect/Effect"
+import type { InvalidPayload, InvalidValue } from "../../Errors.ts"
+import { misfit } from "../replay/matching/doubts.ts"
+import * as Eager from "../runtime/eager.ts"
+import { engineFailure } from "../state/outcome.ts"
+import type { Conclusion } from "../transitions/conclude.ts"
+import type { Attempt } from "./attempt.ts"
+import { announceWaits } from "./hooks.ts"
+import { decodeError } from "./outcome.ts"
+import { payloadOf } from "./payload.ts"
+
+const recallPreviousError = (attempt: Attempt): Effect.Effect<void> => {
+  const { session, execution } = attempt
+  const previous = session.journal.attempts.at(-1)
+  if (!previous) return Effect.void
+  return Effect.map(decodeError(attempt, previous.outcome), (error) => void (execution.context.previousError = error))
+}
+
+/**
+ * The payload will be as bad next time, so there is no retry. There is no payload to give the hooks either. A run that
+ * has recorded something once took this payload, and waits for code that does.
+ */
+const refuse = ({ session }: Attempt, error: InvalidPayload | InvalidValue): Conclusion => {
+  const { journal, run, engine } = session
+  if (journal.hasUnreached() && !run.cleanup && !run.ending) {
+    return { type: "diverge", divergence: { message: misfit(error.message), foundBy: engine.id } }
+  }
+  session.state.cleanupBegan()
+  return { type: "finish", ending: { status: "FAILED", outcome: engineFailure(error) } }
+}
+
+/** Gives a conclusion if the run cannot start, because its stored payload is no good. */
+export const load = (attempt: Attempt): Effect.Effect<Conclusion | void> => {
+  const { session, execution, definition } = attempt
+  const read = Eager.flatMap(session.untilHeld(), () => execution.reliably(session.load()))
+  const recalled = Eager.flatMap(read, () => recallPreviousError(attempt))
+  const parsed = Eager.map(Eager.flatMap(recalled, () => payloadOf(execution, definition)), (payload) => {
+    attempt.payloadParsed(payload)
+    announceWaits(attempt)
+  })
+  return Eager.catchAll(parsed, (error) => Effect.succeed(refuse(attempt, error)))
+}

@@ -1,0 +1,77 @@
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as DefaultServices from "effect/DefaultServices"
+import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
+import * as FiberRef from "effect/FiberRef"
+import * as FiberRefs from "effect/FiberRefs"
+import * as HashSet from "effect/HashSet"
+import * as Random from "effect/Random"
+import * as Runtime from "effect/Runtime"
+import * as RuntimeFlags from "effect/RuntimeFlags"
+import * as Tracer from "effect/Tracer"
+import {
+  interceptedClock,
+  interceptedLogger,
+  interceptedRandom,
+  interceptedTracer,
+  type Interceptors
+} from "./interceptors.ts"
+import { type RunListener, RunScheduler } from "./scheduler.ts"
+
+/** Starts fibers with the services and settings that it was made with. Each starts a little later, not at once. */
+export interface Launcher<Owner> {
+  /** Whether a tracer has been set. Without one, the engine's own spans would be work for nobody. */
+  readonly isTraced: boolean
+  /** For the executor's own timers and reads. */
+  fork(effect: Effect.Effect<void>): Fiber.RuntimeFiber<void>
+  schedulerFor(run: RunListener): RunScheduler
+  /** For a run's code, which gets the intercepted services. */
+  forkRun<A, E>(effect: Effect.Effect<A, E, unknown>, scheduler: RunScheduler, owner: Owner): Fiber.RuntimeFiber<A, E>
+}
+
+/** `added` are services for every fiber. `cleared` are locals that none inherits from the fiber that makes this. */
+export const makeLauncher = <Owner>(
+  added: Context.Context<never>,
+  cleared: ReadonlyArray<{ readonly ref: unknown }>,
+  interceptors: Interceptors<Owner>
+): Effect.Effect<Launcher<Owner>> =>
+  Effect.map(Effect.runtime<never>(), (captured) => {
+    const current = <A>(ref: FiberRef.FiberRef<A>): A => FiberRefs.getOrDefault(captured.fiberRefs, ref)
+    const defaults = current(DefaultServices.currentServices)
+    const tracer = Context.get(defaults, Tracer.Tracer)
+    const scheduler = current(FiberRef.currentScheduler)
+    const plain = Runtime.make({
+      context: Context.omit(Tracer.ParentSpan)(Context.merge(captured.context, added) as Context.Context<unknown>),
+      runtimeFlags: RuntimeFlags.enable(captured.runtimeFlags, RuntimeFlags.Interruption),
+      fiberRefs: cleared.reduce(
+        (refs, { ref }) => FiberRefs.delete(refs, ref as FiberRef.FiberRef<unknown>),
+        captured.fiberRefs
+      )
+    })
+    const forRuns = plain.pipe(
+      Runtime.setFiberRef(
+        FiberRef.currentLoggers,
+        HashSet.make(interceptedLogger([...current(FiberRef.currentLoggers)], interceptors))
+      ),
+      Runtime.setFiberRef(
+        DefaultServices.currentServices,
+        defaults.pipe(
+          Context.add(Clock.Clock, interceptedClock(Context.get(defaults, Clock.Clock), interceptors)),
+          Context.add(Random.Random, interceptedRandom(Context.get(defaults, Random.Random), interceptors)),
+          Context.add(Tracer.Tracer, interceptedTracer(tracer, interceptors))
+        )
+      )
+    )
+    return {
+      isTraced: tracer !== Context.get(DefaultServices.liveServices, Tracer.Tracer),
+      fork: (effect) => Runtime.runFork(plain, effect, { immediate: false }),
+      schedulerFor: (run) => new RunScheduler(scheduler, run),
+      forkRun: (effect, scheduler, value) =>
+        Runtime.runFork(forRuns, effect, {
+          immediate: false,
+          scheduler,
+          updateRefs: (refs, fiberId) => FiberRefs.updateAs(refs, { fiberId, fiberRef: interceptors.owner.ref, value })
+        })
+    }
+  })
