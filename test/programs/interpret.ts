@@ -24,8 +24,10 @@ class Interpreter {
 
   program(program: Operation): Code {
     const { stage, attempt } = this.execution
-    return Effect.tapError(this.run(program, start()), (error) =>
+    return Effect.tapErrorCause(this.run(program, start()), (cause) =>
       Effect.sync(() => {
+        const [error] = Cause.failures(cause)
+        if (error === undefined) return
         stage.witness.note(`attempt ${attempt} fails`)
         for (const attempts of stage.redone.values()) attempts.delete(attempt)
         for (const [escaped, who] of this.escapes) if (escaped === error) stage.redone.get(who)!.add(attempt)
@@ -172,6 +174,8 @@ class Interpreter {
     const who = identity(operation, place)
     const check = witness.waits(who, Math.min(length, newLength))
     witness.reaches(who, "sleep", place)
+    // A deploy may give the body more to do, so its outcome binds only once a later step is recorded.
+    place.trail.hasSlept ||= JSON.stringify(body).includes(`"edited"`)
     return Effect.flatMap(Effect.timeoutOption(this.branch(body, place), isDeployed ? newLength : length), (result) => {
       if (Option.isSome(result)) return this.choose(operation, place, "in time", result.value, ifInTime)
       check()

@@ -63,6 +63,11 @@ onEveryStorage("look-alikes", (test) => {
     expect(yield* outputOf(run)).toBe("no")
   })
 
+  test("in a finalizer are in doubt after a failure inside a timeout", function*() {
+    const code = Effect.ensuring(Effect.timeout(Step.run("use", failing(1)), "1 minute"), Step.run("free", Effect.void))
+    expect((yield* look(yield* launch(code, strict, { retry }), "1 minute")).status).toBe("PENDING_VERSION")
+  })
+
   test("with other payloads are told apart when a deploy adds one before another", function*() {
     const run = yield* launchEditable((isNew) =>
       Effect.all([
@@ -147,6 +152,14 @@ onEveryStorage("Step.key", (test) => {
     const next = Effect.forEach([1, 2], () => Effect.ignore(Step.run("mail", keyed(keys, Effect.fail("bounced")))))
     yield* outputOf(yield* launch(Effect.zipRight(Effect.retry(both, { times: 1 }), next)))
     expect([keys.length, new Set(keys).size]).toEqual([6, 6])
+  })
+
+  test("stays the same under Effect.retry though an earlier step of that name had other services", function*() {
+    const keys: Array<string> = []
+    const charge = (work: Effect.Effect<unknown, unknown>) =>
+      Effect.retry(Effect.suspend(() => Step.run("charge", keyed(keys, work))), { times: 1 })
+    yield* outputOf(yield* launch(Effect.zipRight(charge(Effect.void), Effect.scoped(charge(failing(1))))))
+    expect([keys.length, new Set(keys).size]).toEqual([3, 2])
   })
 
   test("works after a batched request", function*() {

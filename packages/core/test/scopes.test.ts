@@ -76,6 +76,20 @@ onEveryStorage("a deploy", (test) => {
     expect(yield* outputOf(run)).toEqual(["from cfo", "from legal", "from a"])
   })
 
+  test("that reorders a scope with redo still has all of it done again", function*() {
+    const { seen, step } = witness()
+    const use = Step.run("use", failing(1))
+    const run = yield* launchEditable(
+      (isNew) =>
+        Step.scope("stay", Effect.all([isNew ? use : Effect.void, step("book"), Wait.for("1 day")]), { redo: true }),
+      strict,
+      { retry }
+    )
+    yield* run.deploy()
+    yield* outputOf(run, "3 days")
+    expect(seen).toEqual(["book", "book"])
+  })
+
   test("that puts a recorded step in a scope stops the run", function*() {
     const { seen, step } = witness()
     const run = yield* launchEditable((isNew) =>

@@ -18,6 +18,12 @@ export const undo = (attempt: Attempt, decision: Decision): Stage<Decision> => {
     : Effect.succeed(decision)
 }
 
+const reportMissed = (steps: ReadonlyArray<string>): Effect.Effect<unknown> =>
+  Effect.forEach(
+    steps,
+    (name) => Effect.logError(`The run did not come to step ${show(name)} again, so that step must be undone by hand.`)
+  )
+
 const undoAll = ({ session, execution, body }: Attempt, decision: Unsuccessful): Stage<Decision> =>
   Effect.gen(function*() {
     const commitEnding = session.commit((fence) => recordEnding(fence, decision.ending))
@@ -33,9 +39,7 @@ const undoAll = ({ session, execution, body }: Attempt, decision: Unsuccessful):
       session.state.cleanupBegan()
       yield* onNewBranch(execution, undefined, execution.undos.runAll())
     }
-    for (const name of session.journal.unreachedUndos()) {
-      yield* Effect.logError(`The run did not come to step ${show(name)} again, so that step must be undone by hand.`)
-    }
+    yield* reportMissed(session.journal.unreachedUndos())
     // A cancel that came during the undos has ended the run, and the hooks tell what is stored.
     const { cleanup, outcome } = session.run
     return cleanup ? { ...decision, ending: { status: "CANCELED", outcome: outcome! }, isFailure: false } : decision
@@ -45,6 +49,7 @@ const undoAll = ({ session, execution, body }: Attempt, decision: Unsuccessful):
 const undoRedone = ({ session, execution }: Attempt, closings: ReadonlyArray<ClosingEntry>): Stage<void> =>
   Effect.gen(function*() {
     const redone = new Set(closings.flatMap(({ type, key }) => type === "redo" ? key : []))
+    yield* reportMissed(session.journal.unreachedUndos((key) => redone.has(key)))
     if (redone.size === 0 || execution.undos.isEmpty) return
     yield* session.commit(recordNotes)
     yield* execution.reliably(session.readOn())

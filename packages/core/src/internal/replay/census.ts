@@ -3,9 +3,9 @@ import * as Exit from "effect/Exit"
 import { type AnyFiber, blockersOf, exitOf, numberOf, onExit } from "../runtime/fiber.ts"
 import { type Branch, branchOf } from "./branch.ts"
 
-/** A branch of a group ends with its `Exit` as its value. */
-const failureOf = (branch: Branch, exit: Exit.Exit<unknown, unknown>): Cause.Cause<unknown> | undefined => {
-  const own = branch.group && Exit.isSuccess(exit) && Exit.isExit(exit.value) ? exit.value : exit
+/** A branch of a group or of a timeout ends with its `Exit` as its value. */
+const failureOf = (exit: Exit.Exit<unknown, unknown>): Cause.Cause<unknown> | undefined => {
+  const own = Exit.isSuccess(exit) && Exit.isExit(exit.value) ? exit.value : exit
   return Exit.isFailure(own) && !Cause.isInterruptedOnly(own.cause) ? own.cause : undefined
 }
 
@@ -32,7 +32,7 @@ export class Census {
     forks.add(branch)
     onExit(fiber, (exit) => {
       forks.delete(branch)
-      const failure = failureOf(branch, exit)
+      const failure = failureOf(exit)
       if (!failure) return
       // Effect joins only the fibers that succeed.
       branch.parent!.join(branch)
@@ -45,7 +45,7 @@ export class Census {
   /** Whether another branch may come to an operation while this one is at work. */
   hasRivals(branch: Branch): boolean {
     const { parent, index } = branch.origin
-    if (branch.isInGroup() || (parent && parent.forks > index + 1)) return true
+    if (branch.isInGroup() || branch.place.forks > 0 || (parent && parent.forks > index + 1)) return true
     for (const other of this.forks ?? []) if (!branch.isWithin(other)) return true
     return this.away().length > 0
   }

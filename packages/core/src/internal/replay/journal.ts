@@ -90,8 +90,10 @@ export class Journal {
   }
 
   /** The names of the recorded steps that have an undo, and that this execution has not reached. */
-  unreachedUndos(): Array<string> {
-    return [...this.unreached ?? []].filter(isUndoable).map(({ opening }) => opening!.name)
+  unreachedUndos(test: (key: string) => boolean = () => true): Array<string> {
+    return [...this.unreached ?? []].filter((slot) => isUndoable(slot) && test(slot.key)).map(({ opening }) =>
+      opening!.name
+    )
   }
 
   recorded(key: string): Slot | undefined {

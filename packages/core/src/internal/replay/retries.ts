@@ -29,8 +29,8 @@ const RECENT = 16
 const mayShareTry = (earlier: Use, failed: Use, next: Use): boolean => {
   if (earlier === failed || earlier.iteration !== failed.iteration) return false
   if (earlier.services === failed.services) return true
-  const isSameEffect = next.effect === failed.effect && earlier.effect !== failed.effect
-  return !isSameEffect && !haveSameServices(earlier.services, failed.services)
+  if (next.effect === failed.effect && earlier.effect !== failed.effect) return false
+  return !haveSameServices(earlier.services, failed.services) && !haveSameServices(next.services, failed.services)
 }
 
 export class Retries {

@@ -10,7 +10,7 @@ export const inScope = <A, E, R>(
   options: () => { readonly name: string; readonly redo: boolean },
   effect: Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
-  inRun("Step.scope", () =>
+  inRun("Step.scope", ({ place: entry }) =>
     withFiber((fiber) => {
       const outer = currentScope.of(fiber)
       const { name, redo } = options()
@@ -21,7 +21,8 @@ export const inScope = <A, E, R>(
       const noteFailure = (cause: Cause.Cause<E>) => (branch: Branch): Effect.Effect<void> =>
         Effect.sync(() => {
           if (!Cause.isInterruptedOnly(cause)) {
-            branch.execution.blame.leftScope(branch, names, keys, Cause.squash(cause))
+            const all = [...keys, ...branch.session.matcher.restOfScope({ names, entry, keys })]
+            branch.execution.blame.leftScope(branch, names, all, Cause.squash(cause))
           }
         })
       return redo ? Effect.onError(scoped, (cause) => inRun("Step.scope", noteFailure(cause))) : scoped

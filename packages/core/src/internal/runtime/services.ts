@@ -9,8 +9,10 @@ export const servicesUnder = (services: Services, prefix: string): Array<unknown
   [...services.unsafeMap.keys()].filter((key) => key.startsWith(prefix)).sort()
     .map((key): unknown => services.unsafeMap.get(key))
 
+/** Whatever iteration each is in. */
 export const haveSameServices = ({ unsafeMap: a }: Services, { unsafeMap: b }: Services): boolean =>
-  a.size === b.size && [...a].every(([key, service]) => b.get(key) === service)
+  a.size === b.size &&
+  [...a].every(([key, service]) => b.get(key) === service || key === Schedule.CurrentIterationMetadata.key)
 
 /** Gives nothing outside a retry or a repeat, where the tag itself would give a default. */
 export const iterationIn = (services: Services): Schedule.IterationMetadata | undefined =>

@@ -95,6 +95,10 @@ export class Format1Matcher implements Matcher {
     return Effect.succeed(this.journal.hasUnreached())
   }
 
+  restOfScope(): Array<string> {
+    return []
+  }
+
   drop(): void {}
 
   reserve(): void {}

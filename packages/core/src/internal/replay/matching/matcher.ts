@@ -2,6 +2,15 @@ import type * as Effect from "effect/Effect"
 import type { Description } from "../../state/entry.ts"
 import type { Branch } from "../branch.ts"
 import type { Slot } from "../journal.ts"
+import type { Place } from "../place.ts"
+
+export interface ScopeUse {
+  readonly names: ReadonlyArray<string>
+  /** Where it was entered. */
+  readonly entry: Place
+  /** Of the operations in it so far. */
+  readonly keys: ReadonlyArray<string>
+}
 
 /** Decides which record each operation of an execution gets. */
 export interface Matcher {
@@ -16,6 +25,8 @@ export interface Matcher {
   find(branch: Branch, what: Description): Effect.Effect<Slot | undefined>
   /** Whether the run had gone on from where this branch is, before this execution began. */
   hasPassed(branch: Branch): Effect.Effect<boolean>
+  /** The keys of the records in one use of a scope that this execution has not come to, as after a deploy. */
+  restOfScope(use: ScopeUse): Array<string>
   /** Nobody waits any more for an operation whose result has not been delivered. */
   drop(slot: Slot): void
   /** Notes the position and key of an operation that has no record yet. */

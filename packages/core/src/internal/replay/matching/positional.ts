@@ -10,9 +10,9 @@ import type { Journal, Slot } from "../journal.ts"
 import { leadsTo } from "../place.ts"
 import type { Session } from "../session.ts"
 import * as Doubts from "./doubts.ts"
-import type { Matcher } from "./matcher.ts"
+import type { Matcher, ScopeUse } from "./matcher.ts"
 import { Keys, labelOf, Records } from "./records.ts"
-import { type Arrival, exactRecord, type Finding, isLeftOver, judge } from "./rule.ts"
+import { type Arrival, exactRecord, type Finding, isLeftOver, judge, startsWith } from "./rule.ts"
 
 interface Question extends Arrival {
   answer(slot: Slot | undefined): void
@@ -74,6 +74,18 @@ export class PositionalMatcher implements Matcher {
       this.session.nudge()
       return Effect.sync(() => this.patches.delete(answer))
     })
+  }
+
+  restOfScope({ names, entry, keys }: ScopeUse): Array<string> {
+    const isInside = ({ recordedAs }: Slot): boolean => startsWith(recordedAs!.scope, names)
+    const after = (key: string | undefined): Array<Slot> => this.records.following(key).filter(isInside)
+    const first = after(entry.after?.identity.key).filter(({ recordedAs }) => leadsTo(entry.path, recordedAs!.fork))
+    // What looks like the start of this use is the start of the next.
+    const starts = new Set([...first, this.records.get(keys[0]) ?? []].flat().map((one) => labelOf(one.recordedAs!)))
+    const onward = (key: string): Array<Slot> => after(key).filter((one) => !starts.has(labelOf(one.recordedAs!)))
+    const rest = new Set([...first, ...keys.flatMap(onward)])
+    for (const { key } of rest) for (const record of onward(key)) rest.add(record)
+    return [...rest].map(({ key }) => key)
   }
 
   drop(slot: Slot): void {

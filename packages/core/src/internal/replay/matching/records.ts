@@ -108,6 +108,11 @@ export class Records {
     return [...this.byCutter.of(record)]
   }
 
+  someTaken(test: (record: Slot) => boolean): boolean {
+    for (const record of this.byKey.values()) if (record.isTaken && test(record)) return true
+    return false
+  }
+
   take(record: Slot): void {
     this.untaken.delete(record)
     this.untakenInAnyScope.of(unscoped(record.recordedAs!)).delete(record)

@@ -44,7 +44,7 @@ const isTimer = ({ kind }: Identity): boolean => kind === "timer" || kind === "s
 /** A wait for a run or a token has that one's id for its name, so it cannot be another's. */
 const namesItsTarget = ({ kind }: Identity): boolean => kind === "signal" || kind === "run"
 
-const startsWith = (names: ReadonlyArray<string> = [], start: ReadonlyArray<string> = []): boolean =>
+export const startsWith = (names: ReadonlyArray<string> = [], start: ReadonlyArray<string> = []): boolean =>
   start.every((name, depth) => name === names[depth])
 
 const areNested = (a: Identity["scope"], b: Identity["scope"]): boolean => startsWith(a, b) || startsWith(b, a)
@@ -139,7 +139,11 @@ const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyAr
   // The length may be jittered, or edited. But one that ended with nothing after it may be a short sleep that is gone.
   const ledSomewhere = (record: Slot): boolean =>
     record.opening?.type !== "slept" || [...records.untaken].some((later) => was(later).seen! >= record.order)
-  return { record: near.find((record) => was(record).fork === identity.fork && ledSomewhere(record)) }
+  // A timeout around a promise may be gone too, so one of another length must cover something that is recorded.
+  const { parent, place, origin } = arrival.branch
+  const coversRecord = (): boolean => records.someTaken(({ branch }) => branch?.isWithin(parent!) === true)
+  const record = near.find((record) => was(record).fork === identity.fork && ledSomewhere(record))
+  return record && parent && place === origin && !coversRecord() ? NEW : { record }
 }
 
 /** Whether a record that nothing has come to has a look-alike that something has, which may have been the wrong one. */
