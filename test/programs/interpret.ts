@@ -14,6 +14,9 @@ const RETRY = { maxAttempts: 200, minDelay: 200, factor: 1, jitter: false }
 
 export const joined = (results: ReadonlyArray<string>): string => results.filter(Boolean).join(" ")
 
+/** A failure that comes together with a defect becomes one on its way through a handler. */
+const errorsIn = (cause: Cause.Cause<unknown>) => [...Cause.failures(cause), ...Cause.defects(cause)]
+
 const onErrorPath = (place: Place): Place => ({ ...place, isOnErrorPath: true })
 
 class Interpreter {
@@ -26,7 +29,7 @@ class Interpreter {
     const { stage, attempt } = this.execution
     return Effect.tapErrorCause(this.run(program, start()), (cause) =>
       Effect.sync(() => {
-        const [error] = Cause.failures(cause)
+        const [error] = errorsIn(cause)
         if (error === undefined) return
         stage.witness.note(`attempt ${attempt} fails`)
         for (const attempts of stage.redone.values()) attempts.delete(attempt)
@@ -174,8 +177,7 @@ class Interpreter {
     const who = identity(operation, place)
     const check = witness.waits(who, Math.min(length, newLength))
     witness.reaches(who, "sleep", place)
-    // A deploy may give the body more to do, so its outcome binds only once a later step is recorded.
-    place.trail.hasSlept ||= JSON.stringify(body).includes(`"edited"`)
+    if (isDeployed && /"type":"(add|patch)"/.test(JSON.stringify(body))) witness.mayNowBeLate(who)
     return Effect.flatMap(Effect.timeoutOption(this.branch(body, place), isDeployed ? newLength : length), (result) => {
       if (Option.isSome(result)) return this.choose(operation, place, "in time", result.value, ifInTime)
       check()
@@ -221,8 +223,7 @@ class Interpreter {
     stage.witness.sides.set(who, `${count}`)
     return Effect.tapErrorCause(
       this.scope(nameOf(operation, place), operation.body, inside, { redo: true }),
-      (cause) =>
-        Effect.sync(() => this.escapes.push(...[...Cause.failures(cause)].map((error) => [error, who] as const)))
+      (cause) => Effect.sync(() => this.escapes.push(...errorsIn(cause).map((error) => [error, who] as const)))
     )
   }
 

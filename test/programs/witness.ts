@@ -133,6 +133,13 @@ export class Witness {
     trail.choices.set(who, side)
   }
 
+  /** A deploy has given the body of this timeout more to do, which takes time as any new operation does. */
+  mayNowBeLate(who: string): void {
+    for (const [bound, side] of this.binding) {
+      if (side === "in time" && bound.split(" ")[0] === who) this.binding.delete(bound)
+    }
+  }
+
   /** Gives the check to make when a wait that begins now has ended. */
   waits(who: string, millis: number): () => void {
     const since = first(this.arrivals, who, this.world.now)

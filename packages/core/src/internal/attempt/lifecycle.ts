@@ -69,7 +69,6 @@ const conclusionOf = (attempt: Attempt, stop: Stop): Stage<Conclusion> => {
 
 /** The run's slot is free once this has committed. */
 const write = ({ session }: Attempt, conclusion: Conclusion): Effect.Effect<void> => {
-  if (conclusion.type === "diverge") session.diagnostics.report(conclusion.divergence)
   session.end((fence) => conclude(fence, session.run, conclusion))
   return Effect.void
 }

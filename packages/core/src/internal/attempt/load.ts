@@ -21,13 +21,14 @@ const recallPreviousError = (attempt: Attempt): Effect.Effect<void> => {
  * The payload will be as bad next time, so there is no retry. There is no payload to give the hooks either. A run that
  * has recorded something once took this payload, and waits for code that does.
  */
-const refuse = ({ session }: Attempt, error: InvalidPayload | InvalidValue): Conclusion => {
-  const { journal, run, engine } = session
+const refuse = ({ session }: Attempt, error: InvalidPayload | InvalidValue): Effect.Effect<Conclusion> => {
+  const { journal, run } = session
   if (journal.hasUnreached() && !run.cleanup && !run.ending) {
-    return { type: "diverge", divergence: { message: misfit(error.message), foundBy: engine.id } }
+    session.diagnostics.diverge(misfit(error.message))
+    return Effect.interrupt
   }
   session.state.cleanupBegan()
-  return { type: "finish", ending: { status: "FAILED", outcome: engineFailure(error) } }
+  return Effect.succeed({ type: "finish", ending: { status: "FAILED", outcome: engineFailure(error) } })
 }
 
 /** Gives a conclusion if the run cannot start, because its stored payload is no good. */
@@ -39,5 +40,5 @@ export const load = (attempt: Attempt): Effect.Effect<Conclusion | void> => {
     attempt.payloadParsed(payload)
     announceWaits(attempt)
   })
-  return Eager.catchAll(parsed, (error) => Effect.succeed(refuse(attempt, error)))
+  return Eager.catchAll(parsed, (error) => refuse(attempt, error))
 }

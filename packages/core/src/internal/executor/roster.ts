@@ -18,7 +18,7 @@ import type { Launcher } from "../runtime/launcher.ts"
 import type { Entry } from "../state/entry.ts"
 import { SUSPECT_AFTER } from "../state/lane.ts"
 import { engineFailure } from "../state/outcome.ts"
-import { isLive, type RunState } from "../state/run.ts"
+import { type Divergence, isLive, type RunState } from "../state/run.ts"
 import { conclude } from "../transitions/conclude.ts"
 import type { Fence } from "../transitions/fence.ts"
 import { handBack } from "../transitions/park.ts"
@@ -120,6 +120,20 @@ export class Roster implements SessionHost {
     this.dismiss(session, write)
   }
 
+  diverged(session: Session, divergence: Divergence): void {
+    const { run } = session
+    const ways = divergence.settlements ? "you settle it with Runs.settle, or you cancel it" : "or you cancel it"
+    const text = `Run ${run.id} has diverged. ${divergence.message} It waits until another executor starts, ${ways}.`
+    this.log(run, Effect.logError(text))
+    // What this replay has made of the journal so far may be wrong.
+    session.notebook.dropEntries()
+    this.lost(session, (fence) => conclude(fence, run, { type: "diverge", divergence }))
+  }
+
+  warned({ run }: Session, message: string): void {
+    this.log(run, Effect.logWarning(message))
+  }
+
   ended({ run }: Session): void {
     this.members.delete(run.id)
   }
@@ -166,6 +180,10 @@ export class Roster implements SessionHost {
       this.cool(id)
     }
   })
+
+  private log({ id, task }: RunState, line: Effect.Effect<void>): void {
+    this.launcher.fork(Effect.annotateLogs(line, { runId: id, taskId: task }))
+  }
 
   private cool(runId: string): void {
     this.dismiss(this.members.get(runId)!.session)

@@ -100,7 +100,7 @@ export class Session {
   }
 
   get diagnostics(): Diagnostics {
-    return this.ownDiagnostics ??= new Diagnostics(this, this.host.launcher.fork)
+    return this.ownDiagnostics ??= new Diagnostics(this, this.host)
   }
 
   /** A run that records nothing never needs one. */

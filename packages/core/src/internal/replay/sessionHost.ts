@@ -2,6 +2,7 @@ import type * as Cause from "effect/Cause"
 import type { StorageError } from "../../StorageError.ts"
 import type { Engine } from "../client/engine.ts"
 import type { Launcher } from "../runtime/launcher.ts"
+import type { Divergence } from "../state/run.ts"
 import type { Fence, Lost } from "../transitions/fence.ts"
 import type { Transition } from "../transitions/transition.ts"
 import type { Branch } from "./branch.ts"
@@ -28,6 +29,9 @@ export interface SessionHost {
   parked(session: Session): void
   /** Stops the run here. Unless it is another executor's by now, `write` lets go of it: by default, by handing it back. */
   lost(session: Session, write?: (fence: Fence) => Transition<void | Lost>): void
+  diverged(session: Session, divergence: Divergence): void
+  /** The run has a doubt that it has not had before. */
+  warned(session: Session, message: string): void
   broke(session: Session, error: StorageError | Cause.Cause<unknown>): void
   /** Its attempt has come to a conclusion, which is about to be written. */
   ended(session: Session): void

@@ -3,8 +3,8 @@ import * as Arr from "effect/Array"
 import * as Inspectable from "effect/Inspectable"
 import type { Interceptors } from "../runtime/interceptors.ts"
 import type { StoredLog } from "../state/log.ts"
-import type { Branch } from "./branch.ts"
 import { maskText } from "../values/credentials.ts"
+import type { Branch } from "./branch.ts"
 
 const MAX_MESSAGE = 4096
 const MAX_ANNOTATION = 256

@@ -185,9 +185,13 @@ export class PositionalMatcher implements Matcher {
       sleep.question.answer(undefined)
       return true
     }
-    for (const finding of pressing) {
-      if (rankOf(finding) === rank && !finding.record?.isTaken && !this.session.isOver) {
-        this.answer(finding.question, finding)
+    // Once an operation has its record, what followed it may find its own exactly. So the earliest go first.
+    const surest = pressing.filter((finding) => rankOf(finding) === rank)
+    const earliest = surest.reduce((least, { record }) => Math.min(least, record ? seenBy(record) : Infinity), Infinity)
+    for (const finding of surest) {
+      const { question, record } = finding
+      if (!this.session.isOver && (!record || (!record.isTaken && seenBy(record) === earliest))) {
+        this.answer(question, finding)
       }
     }
     if (pressing.length > 0) this.session.nudge()
