@@ -8,10 +8,11 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Client from "./Client.ts"
 import type { RunContext } from "./CurrentRun.ts"
-import type { UsageError } from "./Errors.ts"
+import type { InvalidOption, UsageError } from "./Errors.ts"
 import { ClientTag, withEngine } from "./internal/client/engine.ts"
 import * as names from "./internal/client/optionNames.ts"
 import { liveExecutors } from "./internal/client/presence.ts"
+import { checkRuns } from "./internal/executor/check.ts"
 import { makeExecutor, type RunningExecutor } from "./internal/executor/executor.ts"
 import { detached } from "./internal/runtime/asyncContext.ts"
 import type { DurationInput } from "./internal/util/duration.ts"
@@ -130,3 +131,55 @@ export const list: Effect.Effect<ReadonlyArray<ExecutorInfo>, StorageError, Clie
       }))
   )
 )
+
+/** Options of `check`. It takes an executor's too, so one object can serve both. */
+export interface CheckOptions<T extends Task.AnyImplemented = Task.AnyImplemented, R = unknown> extends Options<T, R> {
+  /** How long a replay may go without coming to another record. Default: 10 seconds. */
+  readonly replayTimeout?: DurationInput | undefined
+  /** How many findings the report keeps. The runs with more are still counted. Default: 1,000. */
+  readonly maxFindings?: number | undefined
+  /** Runs at the start, and after each batch of runs. */
+  readonly onProgress?: ((progress: CheckProgress) => Effect.Effect<void>) | undefined
+}
+
+/** Something that would happen to a run in flight on the code that was checked. */
+export interface Finding {
+  readonly runId: string
+  readonly taskId: string
+  /**
+   * - `diverges`: it would stop, until a deploy or an operator settles it.
+   * - `warns`: it would go on with a guess that it has not made before.
+   * - `repeats`: it would start a new step or child before it comes to one that it has recorded, as after a renaming.
+   * - `fails`: its code fails before it comes to a record.
+   * - `unchecked`: the replay did not get to the end of the journal, because it hangs or would first wait anew.
+   */
+  readonly type: "diverges" | "warns" | "repeats" | "fails" | "unchecked"
+  readonly message: string
+}
+
+/** How far a check has got. */
+export interface CheckProgress {
+  /** The runs that were in flight when it began. */
+  readonly total: number
+  readonly checked: number
+  /** The runs that were left out, because the code lacks their task, version or machine label. */
+  readonly skipped: number
+  /** The runs that have a finding. */
+  readonly affected: number
+}
+
+/** What a check has found. */
+export interface CheckReport extends CheckProgress {
+  /** The oldest run's first. */
+  readonly findings: ReadonlyArray<Finding>
+}
+
+/**
+ * Tells what would happen to the runs in flight if this code were deployed, by replaying their journals on it. It starts
+ * no operation, fires no hook or undo, and writes nothing. Code outside steps does run, with its finalizers and
+ * middleware, in every run that has recorded something.
+ */
+export const check = <T extends Task.AnyImplemented = never, R = never>(
+  options: CheckOptions<T, R>
+): Effect.Effect<CheckReport, UsageError | InvalidOption | StorageError, Storage | Task.Requirements<T> | R> =>
+  Effect.suspend(() => warningOfUnknown("Executor.check", names.check, options, detached(checkRuns(options))))

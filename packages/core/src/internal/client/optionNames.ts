@@ -51,6 +51,13 @@ export const executor: NamesOf<Executor.Options> = {
   maxLogLines: true
 }
 
+export const check: NamesOf<Executor.CheckOptions> = {
+  ...executor,
+  replayTimeout: true,
+  maxFindings: true,
+  onProgress: true
+}
+
 export const largeValues: NamesOf<LargeValues.Options> = { threshold: true }
 
 export const hooks: NamesOf<Hooks> = {
