@@ -19,7 +19,7 @@ import { toMillis } from "../util/duration.ts"
 import { checked } from "../util/refusal.ts"
 import { ExternalStore } from "../values/values.ts"
 import { DryReplay, type Finding, type Surroundings } from "./dryReplay.ts"
-import { makeRuntimes } from "./runtime.ts"
+import { launcherFor } from "./launcher.ts"
 import { repertoireOf, settingsOf } from "./settings.ts"
 
 const PAGE = 200
@@ -86,7 +86,7 @@ export const checkRuns = (
     }))
     const engine = yield* makeEngine(options)
     for (const task of tasks) engine.tasks.add(task)
-    const around = { engine, settings, replayTimeout, runtimes: yield* silently(makeRuntimes(engine, 0)) }
+    const around = { engine, settings, replayTimeout, launcher: yield* silently(launcherFor(engine, 0)) }
     const abilities = {
       id: engine.id,
       tasks: tasks.map(({ id, declaration }) => ({ id, version: declaration!.version })),

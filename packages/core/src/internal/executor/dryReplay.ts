@@ -7,23 +7,26 @@ import * as Fiber from "effect/Fiber"
 import * as FiberId from "effect/FiberId"
 import type * as Executor from "../../Executor.ts"
 import type { StorageError } from "../../StorageError.ts"
+import { Attempt } from "../attempt/attempt.ts"
+import { forkBody } from "../attempt/body.ts"
+import { load } from "../attempt/load.ts"
+import type { Stop } from "../attempt/stop.ts"
 import type { Definition } from "../client/definition.ts"
 import type { Engine } from "../client/engine.ts"
-import { shown } from "../client/view.ts"
+import type { Branch } from "../replay/branch.ts"
 import { RunningContext } from "../replay/context.ts"
-import { Execution } from "../replay/execution.ts"
 import type { Slot } from "../replay/journal.ts"
-import { describe, misfit } from "../replay/matching/doubts.ts"
+import { describe } from "../replay/matching/doubts.ts"
 import { REPLAY_PATIENCE, SHORT_WAIT } from "../replay/parker.ts"
-import { Session, type SessionHost } from "../replay/session.ts"
+import { Session } from "../replay/session.ts"
+import type { SessionHost, SessionPolicy } from "../replay/sessionHost.ts"
+import { interruptSoon, onExit } from "../runtime/fiber.ts"
+import type { Launcher } from "../runtime/launcher.ts"
 import type { Identity } from "../state/entry.ts"
 import type { Divergence, RunState } from "../state/run.ts"
 import type { Lost } from "../transitions/fence.ts"
 import { messageOf } from "../util/refusal.ts"
 import { sleepUntil, within } from "../util/time.ts"
-import { beBody, type Stop } from "./body.ts"
-import { payloadOf } from "./payload.ts"
-import type { Runtimes } from "./runtime.ts"
 import type { Settings } from "./settings.ts"
 
 export type Finding = Pick<Executor.Finding, "type" | "message">
@@ -32,7 +35,7 @@ export type Finding = Pick<Executor.Finding, "type" | "message">
 export interface Surroundings {
   readonly engine: Engine
   readonly settings: Settings
-  readonly runtimes: Runtimes
+  readonly launcher: Launcher<Branch>
   /** How long a replay may go without coming to a record, and how long it then has to stop. */
   readonly replayTimeout: number
 }
@@ -64,6 +67,10 @@ class UnwrittenSession extends Session {
     done?.(undefined as A)
   }
 
+  override untilHeld(): Effect.Effect<void> {
+    return Effect.void
+  }
+
   override onIdle(): void {
     if (this.isOver || !this.beforeIdle()) super.onIdle()
   }
@@ -71,49 +78,34 @@ class UnwrittenSession extends Session {
 
 export class DryReplay implements SessionHost {
   readonly engine: Engine
-  readonly scheduler: SessionHost["scheduler"]
-  readonly fork: SessionHost["fork"]
-  readonly shortWait = SHORT_WAIT
-  readonly patience = REPLAY_PATIENCE
-  readonly cancelTimeout: number
-  readonly isStrict: boolean
+  readonly launcher: Launcher<Branch>
+  readonly policy: SessionPolicy
+  private readonly replayTimeout: number
   private readonly session: UnwrittenSession
-  private readonly execution: Execution
+  private readonly attempt: Attempt
   private readonly findings: Array<Finding> = []
-  private readonly ended = Deferred.unsafeMake<void, StorageError>(FiberId.none)
-  private body: Fiber.RuntimeFiber<unknown, unknown> | undefined
+  private readonly done = Deferred.unsafeMake<void, StorageError>(FiberId.none)
 
-  constructor(private readonly around: Surroundings, private readonly task: Definition, run: RunState) {
-    const { engine, settings, runtimes } = around
+  constructor({ engine, launcher, replayTimeout, settings }: Surroundings, task: Definition, run: RunState) {
+    const { cancelTimeout, isStrict } = settings
     this.engine = engine
-    this.scheduler = runtimes.scheduler
-    this.fork = runtimes.fork
-    this.cancelTimeout = settings.cancelTimeout
-    this.isStrict = settings.isStrict
+    this.launcher = launcher
+    this.replayTimeout = replayTimeout
+    this.policy = { shortWait: SHORT_WAIT, patience: REPLAY_PATIENCE, cancelTimeout, isStrict }
+    // As its next claim would leave it, but with no limits on its time.
     const attempt = run.attempt + (run.attemptStartedAt === undefined ? 1 : 0)
-    this.session = new UnwrittenSession(this, { ...run, attempt })
-    const maxDuration = run.maxDuration ?? task.implementation!.maxDuration ?? settings.maxDuration
-    this.execution = new Execution(this.session, maxDuration || Infinity, false)
+    this.session = new UnwrittenSession(this, { ...run, attempt, maxDuration: 0, timeout: 0 })
+    const withoutHooks = { ...task, implementation: { ...task.implementation!, hooks: {} } }
+    this.attempt = new Attempt(this.session, withoutHooks, { ...settings, hooks: [] }, launcher)
   }
 
-  readonly run: Effect.Effect<ReadonlyArray<Finding>, StorageError> = Effect.gen(this, function*() {
-    const { session, execution, around } = this
-    yield* session.load()
-    // The code of a run that has recorded nothing is all outside steps, and must not be run.
-    if (session.isOver || (session.journal.lastWork === 0 && !this.unreached(matters))) return []
-    session.onReplayStalled = this.stalled
-    session.beforeIdle = this.endIfAllReplayed
-    yield* Effect.acquireUseRelease(
-      Effect.sync(() => around.runtimes.forkRun(execution, this.pipeline())),
-      (fiber) => {
-        fiber.addObserver((exit) => this.failed(Exit.isFailure(exit) ? exit.cause : Cause.die(SKIPPED)))
-        session.spawn(this.watchProgress())
-        return this.ended
-      },
-      (fiber) => this.dismiss(fiber)
-    )
-    return this.findings
-  })
+  readonly run: Effect.Effect<ReadonlyArray<Finding>, StorageError> = Effect.acquireUseRelease(
+    Effect.sync(() =>
+      onExit(this.attempt.fork(this.stages()), (exit) => Exit.isFailure(exit) && this.failed(exit.cause))
+    ),
+    () => Effect.as(this.done, this.findings),
+    () => this.dismiss()
+  )
 
   /** Without a lease, a session starts nothing. */
   hasLease(): boolean {
@@ -121,6 +113,10 @@ export class DryReplay implements SessionHost {
   }
 
   parked(): void {}
+
+  ended(): void {}
+
+  released(): void {}
 
   lost(): void {
     this.end()
@@ -134,16 +130,16 @@ export class DryReplay implements SessionHost {
     if (!this.session.isOver) this.findings.push({ type: "warns", message })
   }
 
-  broke(_: Session, error: StorageError): void {
-    Deferred.unsafeDone(this.ended, Exit.fail(error))
+  broke(_: Session, error: StorageError | Cause.Cause<unknown>): void {
+    Deferred.unsafeDone(this.done, Cause.isCause(error) ? Exit.die(Cause.squash(error)) : Exit.fail(error))
     this.end()
   }
 
   private end(finding?: Finding): void {
     if (this.session.isOver) return
-    this.session.state = "over"
+    this.session.state.ended()
     if (finding) this.findings.push(finding)
-    Deferred.unsafeDone(this.ended, Exit.void)
+    Deferred.unsafeDone(this.done, Exit.void)
   }
 
   /** The earliest record that meets `test` and that the replay has not come to. */
@@ -154,31 +150,26 @@ export class DryReplay implements SessionHost {
   }
 
   /** Middleware runs, since it may provide services. It never learns how the body ended. */
-  private pipeline(): Effect.Effect<unknown, unknown, unknown> {
+  private stages(): Effect.Effect<unknown, unknown, unknown> {
     return Effect.gen(this, function*() {
-      const { execution, session, task, engine, cancelTimeout } = this
-      const { context } = execution
-      const previous = session.journal.attempts.at(-1)
-      if (previous) {
-        const subject = `an error of run ${context.runId}`
-        context.previousError = yield* execution.reliably(shown(engine, previous.outcome, task.codecs, subject))
-      }
-      const payload = yield* Effect.tapError(
-        payloadOf(execution, task),
-        ({ message }) => Effect.sync(() => this.end({ type: "diverges", message: misfit(message) }))
+      const { attempt, session } = this
+      session.spawn(this.watchProgress())
+      const refusal = yield* load(attempt)
+      // The code of a run that has recorded nothing is all outside steps, and must not be run.
+      if (refusal || session.isOver || (session.journal.lastWork === 0 && !this.unreached(matters))) return this.end()
+      session.replayOnly(this.stalled)
+      session.beforeIdle = this.endIfAllReplayed
+      const { payload, execution: { context } } = attempt
+      const body = forkBody(
+        attempt,
+        (stop) => Effect.flatMap(Effect.sync(() => this.stopped(stop)), () => Effect.never)
       )
-      const { run, middleware } = task.implementation!
-      const limits = { maxDuration: Infinity, timeout: Infinity, cancelTimeout }
-      const body = beBody(execution, () => run(payload, context), limits, this.stopped)
-      const next = Effect.flatMap(Effect.fork(body), (fiber) => {
-        this.body = fiber
-        return Effect.never
-      })
-      return yield* [...this.around.settings.middleware, ...middleware].reduceRight(
+      yield* attempt.middleware.reduceRight<Effect.Effect<unknown, unknown, unknown>>(
         (inner, { wrap }) =>
           Effect.suspend(() => wrap({ next: inner as Effect.Effect<unknown, unknown>, payload, context })),
-        (yield* Effect.cached(next)) as Effect.Effect<unknown, unknown, unknown>
+        yield* Effect.cached(body)
       )
+      return yield* Effect.fail(SKIPPED)
     })
   }
 
@@ -204,8 +195,8 @@ export class DryReplay implements SessionHost {
 
   /** Keeps the run from acting on a result that it has never been given. Only a schema can still object to the others. */
   private readonly endIfAllReplayed = (): boolean => {
-    const { journal, matcher, turnstile, holds } = this.session
-    if (!this.body || holds > 0 || journal.hasUnreached() || !matcher.isSpent) return false
+    const { journal, matcher, turnstile, state } = this.session
+    if (!this.attempt.body || state.isDeliveryPaused || journal.hasUnreached() || !matcher.isSpent) return false
     const { next } = turnstile
     if (next && (next.opening?.type === "step" || next.order <= journal.lastSeen)) return false
     this.end()
@@ -214,8 +205,8 @@ export class DryReplay implements SessionHost {
 
   /** The replay has been given every result that it has asked for. */
   private readonly stalled = (): void => {
-    const { turnstile, matcher, census, busy } = this.session
-    if (!this.body || busy > 0) return
+    const { turnstile, matcher, census, state } = this.session
+    if (!this.attempt.body || state.isBusy) return
     const starts: Array<Slot> = []
     turnstile.startAll((slot) => starts.push(slot) < 0)
     if (starts.every(isWait) && matcher.unblock()) return
@@ -245,7 +236,7 @@ export class DryReplay implements SessionHost {
 
   private watchProgress(): Effect.Effect<void> {
     return Effect.gen(this, function*() {
-      const { engine, execution, around: { replayTimeout } } = this
+      const { engine, attempt: { execution }, replayTimeout } = this
       for (let turns = -1; turns < execution.turns;) {
         turns = execution.turns
         yield* sleepUntil(engine.clock, engine.now() + replayTimeout)
@@ -260,22 +251,15 @@ export class DryReplay implements SessionHost {
   }
 
   /** Takes the run's fibers out of memory, as an executor does with a run that goes cold. */
-  private dismiss(fiber: Fiber.RuntimeFiber<unknown, unknown>): Effect.Effect<void> {
+  private dismiss(): Effect.Effect<void> {
     return Effect.gen(this, function*() {
-      const { session, engine, execution, around } = this
-      session.state = "over"
+      const { session, engine, attempt: { execution, fibers }, replayTimeout } = this
+      session.state.ended()
       RunningContext.abort(execution.context, "signal", new Error("The check of this run has ended."))
-      const fibers = this.body ? [this.body, fiber] : [fiber]
-      this.body?.unsafeInterruptAsFork(this.body.id())
-      const gone = Effect.gen(this, function*() {
-        yield* session.settled()
-        session.close()
-        // The body's finalizers run before the middleware's.
-        for (const each of fibers) yield* Fiber.interrupt(each)
-      })
-      yield* within(engine.clock, around.replayTimeout, gone)
+      fibers.forEach(interruptSoon)
+      yield* session.settled()
       session.close()
-      fiber.unsafeInterruptAsFork(fiber.id())
+      yield* within(engine.clock, replayTimeout, Fiber.awaitAll(fibers))
     })
   }
 }
