@@ -132,6 +132,34 @@ describe("the default serializer", () => {
     readonly [Symbol.iterator] = 1
   }
 
+  const balances = new WeakMap<object, number>()
+  class Purse {
+    readonly name = "Ann"
+    get balance() {
+      return balances.get(this)
+    }
+  }
+  class Till {
+    readonly name = "Ann"
+    #balance = 5
+    count() {
+      return this.#balance
+    }
+    get balance() {
+      return this.count()
+    }
+  }
+
+  it("keeps what an error's getters show of its private fields", () => {
+    class Declined extends Error {
+      #code = 51
+      get code() {
+        return this.#code
+      }
+    }
+    for (const message of ["no", "https://ann:secret@bank"]) expect(roundTrip(new Declined(message)).code).toBe(51)
+  })
+
   it("keeps an instance whose data is all in view, or that has none", () => {
     class Counted {
       readonly name = "Ann"
@@ -163,6 +191,8 @@ describe("the default serializer", () => {
     ["a URL", new URL("https://example.com")],
     ["a Price", new Price()],
     ["a Wallet", new Wallet()],
+    ["a Purse", new Purse()],
+    ["a Till", new Till()],
     ["a Hidden", new Hidden()],
     ["a Redacted", Redacted.make("secret")],
     ["a RegExp", /a/],

@@ -62,6 +62,20 @@ onEveryStorage("an error that is too large to store", (test) => {
   })
 })
 
+onEveryStorage("an error with hidden state", (test) => {
+  test("keeps its tag and the fields that are in view", function*() {
+    class Declined {
+      readonly _tag = "Declined"
+      #code = 51
+      get code() {
+        return this.#code
+      }
+    }
+    const step = Step.run("pay", Effect.fail(new Declined()))
+    expect((yield* play(Effect.catchTag(step, "Declined", Effect.succeed))).run.output).toEqual({ _tag: "Declined" })
+  })
+})
+
 onEveryStorage("credentials in an error", (test) => {
   const request = () => ({
     url: "postgres://ann:hunter2@db:5432/app?password=hunter2&ssl=1",
@@ -99,6 +113,30 @@ onEveryStorage("credentials in an error", (test) => {
       headersList: new Map([["x-api-key", "***"]]),
       head: "GET / HTTP/1.1\r\nAuthorization: ***\r\nCookie: ***\r\nHost: a\r\n"
     })
+  })
+
+  test("are masked however a client lays them out, in errors and in logs", function*() {
+    const layouts = [
+      { headers: { accept: "*", authorization: "hunter2" } },
+      { headers: [["cookie", "hunter2"]] },
+      { Authorization: "hunter2" },
+      new Map([["https://ann:hunter2@example.com", 503]])
+    ]
+    const texts = [
+      "Invalid URL postgres://ann:hunter2/#1@db/app",
+      "GET /\nAuthorization: hunter2\nHost: a",
+      "authorization=Bearer hunter2",
+      ...layouts.flatMap((layout) => [inspect(layout), JSON.stringify(layout)])
+    ]
+    const others = [
+      { headers: [{ name: "cookie", value: "hunter2" }] },
+      { auth: { username: "ann", password: "hunter2" }, url: { auth: "ann:hunter2" } },
+      { "https://ann:hunter2@example.com": 503 }
+    ]
+    const logged = Effect.forEach([...layouts, ...texts], (one) => Effect.logError(one))
+    const { run, stored } = yield* play(Effect.zipRight(logged, Effect.fail({ layouts, texts, others })))
+    expect(stored).not.toContain("hunter2")
+    expect(run.error.others[2]).toEqual({ "https://ann:***@example.com": 503 })
   })
 
   test("are masked under a schema, and under a serializer of the user's", function*() {

@@ -1,6 +1,6 @@
 /** Readies an error for the storage, whatever the serializer: without its credentials, and if need be cut down. */
 import * as Inspectable from "effect/Inspectable"
-import { isSecretHeader, MASK, maskText } from "./credentials.ts"
+import { isLogin, isSecretHeader, MASK, maskText } from "./credentials.ts"
 import { fieldsOf, fieldsOfError, hiddenStateOf, isEmitter } from "./hidden.ts"
 
 const MAX_DEPTH = 500
@@ -10,6 +10,8 @@ const ITEM_SIZE = 16
 /** Where a value is: under which name, and whether within something that is named for headers. */
 interface Place {
   readonly name: unknown
+  /** The name of what holds it. */
+  readonly owner?: unknown
   readonly isAmongHeaders: boolean
 }
 
@@ -25,9 +27,9 @@ const valuesOf = (entries: ReadonlyArray<Entry>): Array<unknown> => entries.map(
 
 const withFields = (like: object, entries: ReadonlyArray<Entry>): object => {
   const copy = Object.create(Object.getPrototypeOf(like) as object | null) as object
-  const own = new Set<unknown>(Object.keys(like))
   for (const [name, value] of entries) {
-    const enumerable = own.has(name) || name === "_tag"
+    const enumerable = name === "_tag" || !(name as string in like) ||
+      Object.prototype.propertyIsEnumerable.call(like, name as string)
     Object.defineProperty(copy, name as string, { value, enumerable, writable: true, configurable: true })
   }
   return copy
@@ -61,7 +63,8 @@ class Scrubber {
 
   scrub(value: unknown, place: Place): unknown {
     if (typeof value === "string") {
-      const text = isSecretHeader(place.name, value, place.isAmongHeaders) ? MASK : maskText(value)
+      const { isAmongHeaders, name, owner } = place
+      const text = isSecretHeader(name, value, isAmongHeaders) || isLogin(name, value, owner) ? MASK : maskText(value)
       const excess = text.length - this.limit
       return this.replace(value, excess > 0 ? `${text.slice(0, this.limit)}… (${excess} more characters)` : text)
     }
@@ -75,18 +78,27 @@ class Scrubber {
     const parts = partsOf(value, place)
     if (!parts) return value
     const hidden = [Array, Map, Set, Error].some((type) => value instanceof type) ? undefined : hiddenStateOf(value)
-    return hidden ? this.replace(value, `[${hidden}]`) : this.within(value, parts, place)
+    if (!hidden) return this.within(value, parts, place)
+    // An error cannot be refused, so it keeps what is in view, and above all its tag.
+    if (parts.entries.length === 0) return this.replace(value, `[${hidden}]`)
+    return this.replace(value, Object.fromEntries(fieldsOf(this.within(value, parts, place))))
   }
 
   private within(value: object, { entries, rebuild }: Parts, place: Place): object {
     const isAmongHeaders = place.isAmongHeaders ||
       (typeof place.name === "string" && /headers?(list|map)?$/i.test(place.name))
     this.ancestors.add(value)
-    const kept = entries.slice(0, this.limit / ITEM_SIZE)
-      .map(([name, item]): Entry => [name, this.scrub(item, { name, isAmongHeaders })])
+    // In `{ name: "Cookie", value }`, one field names the other.
+    const label = entries.find(([name]) => name === "name" || name === "key")?.[1]
+    const kept = entries.slice(0, this.limit / ITEM_SIZE).map(([name, item]): Entry => [
+      typeof name === "string" && name.includes("://") ? this.replace(name, maskText(name)) : name,
+      this.scrub(item, { name: name === "value" ? label : name, owner: place.name, isAmongHeaders })
+    ])
     this.ancestors.delete(value)
     if (kept.length < entries.length) return this.replace(value, rebuild(kept))
-    return kept.every(([, item], at) => Object.is(item, entries[at]![1])) ? value : rebuild(kept)
+    return kept.every((entry, at) => entry.every((part, side) => Object.is(part, entries[at]![side])))
+      ? value
+      : rebuild(kept)
   }
 
   private replace<A>(value: unknown, replacement: A): A {
