@@ -7,7 +7,7 @@ import type { JSONSchema7, ModelMessage, Tool } from "ai"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { type Client, InvalidOption, Metadata, Runs, type Task } from "perdure"
+import { type Client, InvalidOption, Metadata, Options as KnownOptions, Runs, type Task } from "perdure"
 import { METADATA_KEY, storedCall } from "./internal/call.ts"
 import { jsonText, toJson } from "./internal/json.ts"
 import { inputSchemaOf } from "./internal/schema.ts"
@@ -41,6 +41,16 @@ export interface Options<I, A> extends Description, Pick<Tool<I, A>, "toModelOut
   readonly includeMessages?: boolean | undefined
 }
 
+/** `declare` takes them all, so that one object can describe a tool both ways. */
+const names = {
+  description: true,
+  jsonSchema: true,
+  toModelOutput: true,
+  needsApproval: true,
+  trigger: true,
+  includeMessages: true
+} as const
+
 type ToModelOutput = NonNullable<Tool<unknown, unknown>["toModelOutput"]>
 
 const asTextOrJson: ToModelOutput = ({ output }) => {
@@ -61,6 +71,7 @@ const keepingToJson = (own: ToModelOutput): ToModelOutput => async (call) => {
  * `InvalidOption` if the task has no description, or no schema that a model can be given.
  */
 export const declare = <I, A>(task: Task.Task<I, A, unknown>, options: Description = {}): Tool<I, A> => {
+  KnownOptions.warnOfUnknown<Options<I, A>>("AiTool", options, names)
   const description = options.description ?? task.description
   if (!description) {
     const message = `A model chooses a tool by its description, and task ${

@@ -15,7 +15,6 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as asyncContext from "./internal/runtime/asyncContext.ts"
-import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { StorageError } from "./StorageError.ts"
 
 /** A run. `task`, `parentId` and `id` never change. */
@@ -360,13 +359,3 @@ export const readThrough = (
 
 /** Runs an effect, and the fibers that it starts, outside every `AsyncLocalStorage`. It is for a storage's own fibers. */
 export const detached: <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R> = asyncContext.detached
-
-/**
- * Warns of each of a storage's options that is not among `names`, once in a process, and names the nearest that is.
- * `api` is what took them, such as `"SqliteStorage.layer"`.
- */
-export const warnOfUnknownOptions = <Options extends object>(
-  api: string,
-  options: Options,
-  names: Readonly<Record<keyof Options & string, true>>
-): Effect.Effect<void> => Effect.suspend(() => warningOfUnknown(api, names, options, Effect.void))

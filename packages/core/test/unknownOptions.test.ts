@@ -1,8 +1,26 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Layer, Logger, TestClock } from "effect"
-import { Client, Compose, Hooks, Metadata, Runs, Schedules, Step, Task, TaskQueue, Token, Wait } from "perdure"
+import { Effect, Layer, Logger, Schema, TestClock } from "effect"
+import {
+  Client,
+  Compose,
+  Hooks,
+  MemoryStorage,
+  Metadata,
+  Runs,
+  Schedules,
+  Step,
+  Task,
+  TaskQueue,
+  Token,
+  Wait
+} from "perdure"
+import { AiTool } from "perdure/ai"
+import { AccessToken, Server } from "perdure/http"
+import { HttpRetry } from "perdure/http-retry"
+import { DurableExecutor } from "perdure/promise"
 import { SqliteStorage } from "perdure/sqlite"
 import { TestExecutor } from "perdure/testing"
+import { vi } from "vitest"
 
 /** The warnings of a program that is run with an executor of these tasks. */
 const warningsOf = (program: Effect.Effect<unknown, unknown, any>, options: object = {}) =>
@@ -90,6 +108,43 @@ it.effect("an unknown option of a call is reported once, and the call goes ahead
     )
     expect(warnings).toEqual(expect.arrayContaining(expected))
     expect(warnings).toHaveLength(expected.length)
+  }))
+
+it.scoped("so is one of the other entry points, which pass on none that Perdure lacks", () =>
+  Effect.gen(function*() {
+    const Job = Task.make({ id: "job", description: "A job", payload: Schema.Struct({}), run })
+    const withPromises = async () => {
+      const options = { logLevel: "info", maxConcurrentExecutions: 1, backgroundProcessIntraBatchSleepMs: 1 }
+      const executor = await DurableExecutor.make(MemoryStorage.layer(), untyped(options))
+      await executor.start()
+      const task = executor.task({ id: "a", timeoutMs: 1000, run: () => 1 })
+      await (await executor.enqueueTask(task, undefined, { timeoutMs: 500 })).waitAndGetFinishedExecution()
+      await executor.shutdown()
+    }
+    const printed = vi.spyOn(console, "log").mockImplementation(() => {})
+    yield* Effect.addFinalizer(() => Effect.sync(() => printed.mockRestore()))
+    yield* Effect.promise(withPromises)
+    expect(printed.mock.calls.flat()).toEqual(naming("maxConcurrentExecutions maxConcurrentTaskExecutions"))
+
+    const executor = yield* Effect.acquireRelease(
+      Effect.promise(() => DurableExecutor.make(MemoryStorage.layer())),
+      (executor) => Effect.promise(() => executor.shutdown())
+    )
+    const program = Effect.gen(function*() {
+      HttpRetry.transient(untyped({ maxwait: 1 }))
+      yield* AiTool.make(Job, untyped({ triger: {} }))
+      executor.task(untyped({ id: "b", timeoutMs: 1, run, retry: {}, retryOptions: { maxAttempts: 1, baseDelay: 1 } }))
+      yield* Layer.build(Server.layer(untyped({ port: 0, dashboard: false, secret: "a" })))
+      yield* AccessToken.make(untyped({ runs: ["a"], expirationTime: "1m" }))
+    })
+    expect(yield* warningsOf(Effect.scoped(program))).toEqual(naming(
+      "maxwait maxWait",
+      "triger trigger",
+      "baseDelay baseDelayMs",
+      "retry retryOptions",
+      "secret secretKey",
+      "expirationTime expiresIn"
+    ))
   }))
 
 it.effect("what Perdure gave can be given back with no warning", () =>

@@ -12,7 +12,7 @@ import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import * as Schedule from "effect/Schedule"
-import { type DurationInput, Durations, InvalidOption, Retry } from "perdure"
+import { type DurationInput, Durations, InvalidOption, Options as KnownOptions, Retry } from "perdure"
 import { detach, discard } from "./internal/bodies.ts"
 
 /** How one sending of a request ended. */
@@ -91,6 +91,7 @@ const giveUp = (error: unknown): Effect.Effect<void> =>
 export const transient = <RS = never>(options: Options<RS> = {}): <E, R>(
   client: HttpClient.HttpClient.With<E, R>
 ) => HttpClient.HttpClient.With<E | HttpClientError.ResponseError, R | RS> => {
+  KnownOptions.warnOfUnknown("HttpRetry.transient", options, { schedule: true, maxWait: true, when: true })
   const maxWait = Either.getOrThrowWith(
     Effect.runSync(Effect.either(Durations.toMillis(options.maxWait ?? "5 seconds", "maxWait"))),
     (error) => error

@@ -7,7 +7,7 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type * as Redacted from "effect/Redacted"
-import type { DurationInput, InvalidOption } from "perdure"
+import { type DurationInput, type InvalidOption, Options as KnownOptions } from "perdure"
 import type { Unauthorized } from "./ApiError.ts"
 import { secretKeyOf } from "./internal/settings.ts"
 import { issue, read } from "./internal/signing.ts"
@@ -35,9 +35,12 @@ export interface Options extends Scope {
   readonly expiresIn?: DurationInput | undefined
 }
 
+const names = { runs: true, tags: true, batches: true, token: true, secretKey: true, expiresIn: true } as const
+
 /** Signs an access token. Whoever holds it can read its scope, so that should name nothing secret. */
 export const make = (options: Options): Effect.Effect<string, InvalidOption> =>
-  secretKeyOf(options.secretKey).pipe(
+  KnownOptions.warnOfUnknown("AccessToken.make", options, names).pipe(
+    Effect.zipRight(secretKeyOf(options.secretKey)),
     Effect.flatMap((key) => issue(key, options, options.expiresIn)),
     Effect.map(({ publicAccessToken }) => publicAccessToken)
   )

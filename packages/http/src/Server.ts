@@ -12,7 +12,8 @@ import * as Effect from "effect/Effect"
 import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
-import { type Client, type InvalidOption, type Storage, type Task, Token } from "perdure"
+import * as Struct from "effect/Struct"
+import { type Client, type InvalidOption, Options as KnownOptions, type Storage, type Task, Token } from "perdure"
 import type { SecretKey } from "./AccessToken.ts"
 import { makeApp } from "./internal/app.ts"
 import { isLoopback } from "./internal/gate.ts"
@@ -39,6 +40,16 @@ export interface Options {
   readonly tasks?: ReadonlyArray<Task.Any> | undefined
 }
 
+const names = {
+  secretKey: true,
+  publicUrl: true,
+  prefix: true,
+  cors: true,
+  dashboard: true,
+  maxBodySize: true,
+  tasks: true
+} as const
+
 /**
  * Makes an app to mount in another server. It answers every request, and its errors are JSON. Closing the scope ends
  * its event streams.
@@ -47,6 +58,7 @@ export const make = (
   options: Options = {}
 ): Effect.Effect<HttpApp.Default<never, Scope.Scope>, InvalidOption, Client.Client | Storage.Storage | Scope.Scope> =>
   Effect.gen(function*() {
+    yield* KnownOptions.warnOfUnknown("Server.make", options, names)
     const { dashboard = true } = options
     const key = yield* check.secretKeyOf(options.secretKey)
     const closed = yield* Effect.acquireRelease(Effect.makeLatch(), (latch) => latch.open)
@@ -72,6 +84,8 @@ export interface LayerOptions extends Options {
   readonly host?: string | undefined
 }
 
+const layerNames = { ...names, port: true, host: true } as const
+
 /** Where a server is listening. `url` is the dashboard's address, with the prefix and no slash at its end. */
 export class Address extends Context.Tag("perdure/http/Address")<Address, {
   readonly url: string
@@ -85,6 +99,7 @@ export const layer = (
   Layer.scoped(
     Address,
     Effect.gen(function*() {
+      yield* KnownOptions.warnOfUnknown("Server.layer", options, layerNames)
       const { host = "127.0.0.1" } = options
       if (options.secretKey === undefined && !isLoopback(host)) {
         return yield* check.refuse(
@@ -97,7 +112,7 @@ export const layer = (
       const { listen } = yield* Effect.promise(() => import("./internal/listen.ts"))
       // The app is ready before the first request can come, and its streams end before the server waits for them.
       const appScope = yield* Scope.fork(yield* Effect.scope, ExecutionStrategy.sequential)
-      const app = yield* Scope.extend(make(options), appScope)
+      const app = yield* Scope.extend(make(Struct.pick(options, ...Struct.keys(names))), appScope)
       const server = yield* listen(host, wanted)
       yield* Effect.addFinalizer((exit) => Scope.close(appScope, exit))
       // A span would record the address, which can hold a token's secret or an access token.
@@ -123,8 +138,11 @@ export interface LinkOptions {
  * Gives every token a `url`, and a `publicAccessToken` that lasts an hour from when the token is read. Provide it to
  * each executor and client, whether or not the server is in its process.
  */
-export const layerLinks = ({ publicUrl, secretKey }: LinkOptions): Layer.Layer<never, InvalidOption> =>
+export const layerLinks = (options: LinkOptions): Layer.Layer<never, InvalidOption> =>
   Layer.unwrapEffect(Effect.gen(function*() {
+    // The server's own options can be given whole.
+    yield* KnownOptions.warnOfUnknown("Server.layerLinks", options, layerNames)
+    const { publicUrl, secretKey } = options
     const key = yield* check.secretKeyOf(secretKey)
     const base = Effect.isEffect(publicUrl) ? publicUrl : Effect.succeed((yield* check.publicUrlOf(publicUrl))?.href)
     return Token.layerLinks(({ id, secret }) =>

@@ -7,7 +7,7 @@ import * as SqlClient from "@effect/sql/SqlClient"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Redacted from "effect/Redacted"
-import { type DurationInput, Storage, type StorageError } from "perdure"
+import { type DurationInput, Options as KnownOptions, Storage, type StorageError } from "perdure"
 import { SqlStorage } from "perdure/sql"
 import { openClient, openUrl } from "./internal/open.ts"
 
@@ -55,7 +55,7 @@ const clientNames = {
 
 const open = (options: Options): ReturnType<typeof openUrl> =>
   Effect.zipRight(
-    Storage.warnOfUnknownOptions("PgStorage", options, { ...clientNames, url: true, maxConnections: true }),
+    KnownOptions.warnOfUnknown("PgStorage", options, { ...clientNames, url: true, maxConnections: true }),
     openUrl(options)
   )
 
@@ -75,7 +75,7 @@ export const layerFromClient = (
 ): Layer.Layer<Storage.Storage, StorageError, SqlClient.SqlClient> =>
   Layer.scoped(
     Storage.Storage,
-    Storage.warnOfUnknownOptions("PgStorage.layerFromClient", options, clientNames).pipe(
+    KnownOptions.warnOfUnknown("PgStorage.layerFromClient", options, clientNames).pipe(
       Effect.zipRight(SqlClient.SqlClient),
       Effect.flatMap((client) => openClient(client, options)),
       Effect.flatMap(SqlStorage.make)

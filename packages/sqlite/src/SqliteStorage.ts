@@ -6,7 +6,7 @@
 import * as SqlClient from "@effect/sql/SqlClient"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { type DurationInput, Storage, type StorageError } from "perdure"
+import { type DurationInput, Options as KnownOptions, Storage, type StorageError } from "perdure"
 import { SqlStorage } from "perdure/sql"
 import { openClient, openFile } from "./internal/open.ts"
 
@@ -40,7 +40,7 @@ const clientNames = { prefix: true, synchronous: true, migrate: true, pollInterv
 
 const open = (options: Options): ReturnType<typeof openFile> =>
   Effect.zipRight(
-    Storage.warnOfUnknownOptions("SqliteStorage", options, { ...clientNames, filename: true }),
+    KnownOptions.warnOfUnknown("SqliteStorage", options, { ...clientNames, filename: true }),
     openFile(options)
   )
 
@@ -61,7 +61,7 @@ export const layerFromClient = (
 ): Layer.Layer<Storage.Storage, StorageError, SqlClient.SqlClient> =>
   Layer.scoped(
     Storage.Storage,
-    Storage.warnOfUnknownOptions("SqliteStorage.layerFromClient", options, clientNames).pipe(
+    KnownOptions.warnOfUnknown("SqliteStorage.layerFromClient", options, clientNames).pipe(
       Effect.zipRight(SqlClient.SqlClient),
       Effect.flatMap((client) => openClient(client, options)),
       Effect.flatMap(SqlStorage.make)

@@ -16,6 +16,7 @@ import { invoke } from "./bridge.ts"
 import type { Catalog, Entry, Kind } from "./catalog.ts"
 import { type Run, runLoop, runParent, runSequence, withFamily } from "./children.ts"
 import { failingAs, translated } from "./errors.ts"
+import { noteTaskOptions } from "./optionNames.ts"
 import { atLeast, count, delayOf, policyOf, refusal, triggerOptionsOf } from "./options.ts"
 import { sleepingEntry } from "./sleeping.ts"
 
@@ -70,6 +71,7 @@ export const builderOf = (catalog: Catalog, payload: Payload): object => {
     make: () => ReadonlyArray<Entry>
   ): DefinedTask<never, unknown> => {
     const entries = translated(make)
+    noteTaskOptions(taskType, options)
     catalog.add(entries)
     const { timeoutMs = Infinity, retryOptions = { maxAttempts: 0 } } = options
     return { id: entries[0]!.task.id, taskType, timeoutMs, retryOptions }

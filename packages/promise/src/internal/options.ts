@@ -3,6 +3,7 @@ import * as Schedule from "effect/Schedule"
 import type { Retry, Task as Core } from "perdure"
 import { DurableExecutionError } from "../Errors.ts"
 import type { TaskEnqueueOptions, TaskRetryOptions } from "../Task.ts"
+import { noteRetryOptions } from "./optionNames.ts"
 
 /** The longest duration that Perdure takes. */
 const FOREVER = 1000 * 365 * 86_400_000
@@ -24,6 +25,7 @@ export const count = (option: string, value: unknown, min: number): number => {
 
 export const policyOf = (options: TaskRetryOptions | undefined): Retry.Policy | undefined => {
   if (!options) return undefined
+  noteRetryOptions(options)
   const retries = count("retryOptions.maxAttempts", options.maxAttempts, 0)
   const factor = atLeast("retryOptions.delayMultiplier", options.delayMultiplier ?? 1, 0)
   const maxDelay = Math.min(atLeast("retryOptions.maxDelayMs", options.maxDelayMs ?? FOREVER, 0), FOREVER)

@@ -6,6 +6,7 @@ import { Buffer } from "node:buffer"
 import { type Executor, Serializer, TooLarge } from "perdure"
 import type { DurableExecutorOptions } from "../DurableExecutor.ts"
 import { DurableExecutionError } from "../Errors.ts"
+import { noteExecutorOptions } from "./optionNames.ts"
 import { atLeast, count } from "./options.ts"
 
 const USUAL_SIZE = 3 * 1024 * 1024
@@ -58,6 +59,7 @@ const sizeCheck = (serializer: Serializer.Service, option: string, limit: number
 }
 
 export const settingsOf = (id: string, options: DurableExecutorOptions): Settings => {
+  noteExecutorOptions(options)
   const { maxSerializedInputDataSize: maxInput, maxSerializedOutputDataSize: maxOutput, expireLeewayMs } = options
   const serializer = options.serializer ? withUndefined(options.serializer) : Serializer.standard
   const level = levels.get(options.logLevel ?? "info")
