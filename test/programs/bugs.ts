@@ -4,7 +4,7 @@ import type { Bug } from "../simulation/bugs.ts"
 export const bugs: ReadonlyArray<Bug> = [
   {
     name: "a position with no predecessor",
-    file: "replay/matching/records.ts",
+    file: "replay/matching/recordIndex.ts",
     from: "[operation.follows, operation.fork, labelOf(operation)]",
     to: "[operation.fork, labelOf(operation)]"
   },
@@ -29,13 +29,13 @@ export const bugs: ReadonlyArray<Bug> = [
   {
     name: "a loser that starts again",
     file: "replay/matching/positional.ts",
-    from: "lastResult && lastResult !== slot.cutBy",
+    from: "lastResult && lastResult !== operation.cutBy",
     to: "lastResult && false"
   },
   {
     name: "no wait for a slower promise",
     file: "replay/matching/positional.ts",
-    from: "due && this.session.census.away().length > 0",
+    from: "due && this.session.branches.blockedOutside().length > 0",
     to: "false"
   },
   {
@@ -52,8 +52,8 @@ export const bugs: ReadonlyArray<Bug> = [
   },
   {
     name: "a key given out before its position is stored",
-    file: "replay/tries.ts",
-    from: "!session.census.hasRivals(branch)",
+    file: "operations/tries.ts",
+    from: "!session.branches.hasRivals(branch)",
     to: "true"
   }
 ]

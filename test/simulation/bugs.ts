@@ -37,7 +37,7 @@ export const bugs: ReadonlyArray<Bug> = [
   },
   {
     name: "results delivered out of order",
-    file: "replay/turnstile.ts",
+    file: "replay/session/sequencer.ts",
     from: "a.order > b.order",
     to: "a.order < b.order"
   },
@@ -67,7 +67,7 @@ export const bugs: ReadonlyArray<Bug> = [
   },
   {
     name: "a leaked timer fiber",
-    file: "replay/session.ts",
+    file: "replay/session/session.ts",
     from: "for (const fiber of this.helpers ?? []) interruptSoon(fiber)",
     to: ""
   },

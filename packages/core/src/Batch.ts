@@ -10,33 +10,20 @@ import type * as Exit from "effect/Exit"
 import * as Stream from "effect/Stream"
 import type { Client } from "./Client.ts"
 import type { NotFound, RunError } from "./Errors.ts"
-import { withEngine } from "./internal/client/engine.ts"
-import { getBatch } from "./internal/client/listing.ts"
-import * as names from "./internal/client/optionNames.ts"
-import { type Item as AnyItem, MAX_BATCH_BYTES } from "./internal/client/prepare.ts"
-import { readRuns } from "./internal/client/watcher.ts"
-import { triggerBatch } from "./internal/replay/task.ts"
-import { triggerAllAndWait } from "./internal/replay/triggers.ts"
+import { type Item as AnyItem, MAX_BATCH_BYTES } from "./internal/commands/prepare.ts"
+import * as names from "./internal/definitions/optionNames.ts"
+import { withEngine } from "./internal/engine/engine.ts"
+import { readRuns } from "./internal/engine/watcher.ts"
+import { triggerAllAndWait } from "./internal/operations/triggers.ts"
+import { getBatch } from "./internal/queries/listing.ts"
+import { triggerBatch } from "./internal/tasks/task.ts"
 import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { RunHandle } from "./Runs.ts"
 import type { StorageError } from "./StorageError.ts"
-import type { TriggerError, TriggerOptions, WaitOptions } from "./Task.ts"
+import type { TriggerError, WaitOptions } from "./Task.ts"
+import type { BatchHandle, Item } from "./types/Batch.ts"
 
-/** A trigger that has not been made yet, from `task.item`. */
-export interface Item<out I = unknown, out A = unknown, out E = unknown> {
-  readonly payload: I
-  readonly options: TriggerOptions | undefined
-  /** Holds the types, and no value. */
-  readonly Types?: { readonly output: A; readonly error: E }
-  /** Keeps an item from being written by hand. */
-  readonly definition: unknown
-}
-
-/** A batch that has been triggered, with a handle for each item. */
-export interface BatchHandle<Runs = ReadonlyArray<RunHandle>> {
-  readonly id: string
-  readonly runs: Runs
-}
+export type { BatchHandle, Item } from "./types/Batch.ts"
 
 /** The handles of a list of items, each with its own types. */
 export type Handles<Items> = {

@@ -6,17 +6,15 @@
  */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type * as Batch from "./Batch.ts"
 import type { Client } from "./Client.ts"
-import type { RunContext } from "./CurrentRun.ts"
 import type { InvalidOption, RunError, TokenError, TokenFailed } from "./Errors.ts"
-import { definitionOf, implement } from "./internal/client/definition.ts"
-import * as names from "./internal/client/optionNames.ts"
-import { composite, type Declaration, implementedAmong } from "./internal/compose/composite.ts"
-import { type ParentBehaviour, runParent } from "./internal/compose/parent.ts"
-import { sleepingTask } from "./internal/compose/sleeping.ts"
-import { misuse } from "./internal/replay/branch.ts"
-import { taskOf } from "./internal/replay/task.ts"
+import { definitionOf, implement } from "./internal/definitions/definition.ts"
+import * as names from "./internal/definitions/optionNames.ts"
+import { misuse } from "./internal/replay/execution/branch.ts"
+import { composite, type Declaration, implementedAmong } from "./internal/tasks/composite.ts"
+import { type ParentBehaviour, runParent } from "./internal/tasks/parent.ts"
+import { sleepingTask } from "./internal/tasks/sleeping.ts"
+import { taskOf } from "./internal/tasks/task.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { invalidOption, show } from "./internal/util/refusal.ts"
@@ -24,10 +22,19 @@ import { noteUnknown } from "./internal/util/unknownOptions.ts"
 import type { Stored } from "./Serializer.ts"
 import type * as Task from "./Task.ts"
 import type * as Token from "./Token.ts"
+import type { Family, Items, LoopOptions, Naming, Outcomes, ParentOptions, SleepingOptions } from "./types/Compose.ts"
 import type * as Validator from "./Validator.ts"
 
-/** What names a task and places its runs, as in `Task.make`. */
-export type Naming = Omit<Task.Declaration<undefined, undefined, undefined>, "payload" | "success" | "error">
+export type {
+  Family,
+  LoopOptions,
+  Naming,
+  Outcome,
+  Outcomes,
+  ParentOptions,
+  SleepingOptions,
+  Taking
+} from "./types/Compose.ts"
 
 /** Why waiting for a part can fail, besides the part's own errors. */
 export type PartError = RunError | Task.TriggerError
@@ -85,15 +92,6 @@ type Outputs<A extends Iteration> = A extends { readonly isDone: false } ? never
 /** What the iterations of a loop give when they are done. */
 export type DoneOutput<A extends Iteration> = [Outputs<A>] extends [never] ? undefined : Outputs<A>
 
-/** Options of a loop. */
-export interface LoopOptions<T, RS> extends Naming, Task.Policies<RS> {
-  /** Each iteration is a run of this task, with the loop's payload. */
-  readonly task: T
-  readonly maxIterations: number
-  /** The time between iterations, or a function of how many there have been. It holds no slot. Default: none. */
-  readonly pause?: DurationInput | ((iterations: number) => DurationInput) | undefined
-}
-
 /** Runs a task again and again, until it gives `isDone: true` or has run `maxIterations` times. It fails if a run does. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the input is invariant
 export const loop = <T extends Task.Task<any, Iteration, unknown>, RS = never>(
@@ -122,47 +120,6 @@ export const loop = <T extends Task.Task<any, Iteration, unknown>, RS = never>(
       return { isSuccess: false }
     })
   return composite(options, { parts: [task], first: task, run }) as never
-}
-
-/** How a child ended. `error` is its typed error, its defect, or Perdure's reason for ending it. */
-export type Outcome<A = unknown, E = unknown> =
-  | { readonly taskId: string; readonly isSuccess: true; readonly output: A }
-  | { readonly taskId: string; readonly isSuccess: false; readonly error: E | RunError }
-
-/** The outcomes of a list of children, each with its own types. */
-export type Outcomes<Items> = { readonly [K in keyof Items]: OutcomeOf<Items[K]> }
-
-type OutcomeOf<T> = T extends Batch.Item<unknown, infer A, infer E> ? Outcome<A, E> : never
-
-/** A parent's own output, and the outcomes of its children in the order in which it listed them. */
-export interface Family<O = unknown, Children = ReadonlyArray<Outcome>> {
-  readonly output: O
-  readonly children: Children
-}
-
-/** The empty tuple makes TypeScript keep the type of each child in a list that is written out. */
-type Items = ReadonlyArray<Batch.Item> | readonly []
-
-/** A task that can be given an `I`. */
-export interface Taking<I, A, E, R> {
-  readonly triggerAndWait: (payload: I) => Effect.Effect<A, E, Client>
-  readonly Requirements?: (_: never) => R
-}
-
-/** How a parent runs. */
-export interface ParentOptions<P, O, C, E, R, A, EF, RF, RS, T> extends Task.Policies<RS> {
-  /** Gives its own output, and children from `task.item`. Like any `run`, it is replayed after they have ended. */
-  readonly run: (
-    payload: P,
-    context: RunContext
-  ) => Effect.Effect<{ readonly output: O; readonly children: C }, E, R>
-  /** Makes the result when every child has ended, however it ended. A task runs as one more child. */
-  readonly finalize?:
-    | ((family: NoInfer<Family<O, Outcomes<C>>>, context: RunContext) => Effect.Effect<A, EF, RF>)
-    | Taking<NoInfer<Stored<Family<O, Outcomes<C>>>>, A, EF, RF>
-    | undefined
-  /** The tasks of its children, so that an executor which has the parent has them too. */
-  readonly includes?: ReadonlyArray<T> | undefined
 }
 
 type Needs<R, T> = Exclude<R, Client | Scope.Scope> | Task.Requirements<T>
@@ -256,14 +213,6 @@ export interface Sleeping<A, E, Given = E>
   wake(uniqueId: string, value: A): Effect.Effect<void, WakeError, Client>
   /** Makes the run with this unique id fail. If the task has no `error` schema, that is with a `TokenFailed`. */
   fail(uniqueId: string, error: Given): Effect.Effect<void, WakeError, Client>
-}
-
-/** Options of a sleeping task. */
-export interface SleepingOptions<SS extends Task.AnySchema, ES extends Task.AnySchema>
-  extends Omit<Task.Declaration<undefined, SS, ES>, "payload">
-{
-  /** How long after it starts a run fails with `TokenTimedOut`, if nobody has woken it. */
-  readonly timeout: DurationInput
 }
 
 /** A task that does nothing, and holds no slot, until it is woken by the unique id that it was triggered with. */

@@ -6,27 +6,11 @@
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { InvalidOption } from "./Errors.ts"
-import { inRun } from "./internal/replay/branch.ts"
-import * as progress from "./internal/replay/progress.ts"
-import type { RunDetails } from "./Run.ts"
+import * as progress from "./internal/operations/progress.ts"
+import { inRun } from "./internal/replay/execution/branch.ts"
+import type { CancelHandler, RunContext } from "./types/CurrentRun.ts"
 
-/** The run that is executing. A task's `run` gets it as its second argument. */
-export interface RunContext extends RunDetails {
-  readonly runId: string
-  /** From 1. */
-  readonly attempt: number
-  /** The error that ended the attempt before this one. */
-  readonly previousError: unknown
-  readonly parent: { readonly id: string; readonly taskId: string } | undefined
-  /** Its first ancestor, or itself. */
-  readonly root: { readonly id: string; readonly taskId: string }
-  /** Infinite if there is no limit. */
-  readonly maxDuration: Duration.Duration
-  /** Fires when the run is canceled, passes a time limit, or is found to have been taken from this executor. */
-  readonly signal: AbortSignal
-  /** Fires when the executor begins to shut down. */
-  readonly shutdownSignal: AbortSignal
-}
+export type { CancelHandler, RunContext } from "./types/CurrentRun.ts"
 
 /** The run that is executing. */
 export const context: Effect.Effect<RunContext> = inRun(
@@ -37,16 +21,11 @@ export const context: Effect.Effect<RunContext> = inRun(
 /** The attempt's active time so far, which is what `maxDuration` and `timeout` count. */
 export const usage: Effect.Effect<Duration.Duration> = inRun(
   "CurrentRun.usage",
-  ({ session }) => Effect.succeed(Duration.millis(session.meter.elapsed))
+  ({ session }) => Effect.succeed(Duration.millis(session.activeTime.elapsed))
 )
 
 /** Adds tags to the run. It can have 10 in all, each of 1 to 64 characters. Its children do not inherit them. */
 export const addTags = (...tags: ReadonlyArray<string>): Effect.Effect<void, InvalidOption> => progress.addTags(tags)
-
-/** Cleans up after a cancel. `exited` ends when the run's body and its finalizers have. */
-export type CancelHandler<R = never> = (
-  input: { readonly context: RunContext; readonly exited: Effect.Effect<void> }
-) => Effect.Effect<unknown, unknown, R>
 
 /**
  * Registers a handler for the rest of this run, which can see its local state. It fires once if the run is canceled,
@@ -55,7 +34,7 @@ export type CancelHandler<R = never> = (
 export const onCancel = <R = never>(handler: CancelHandler<R>): Effect.Effect<void, never, R> =>
   inRun("CurrentRun.onCancel", ({ execution, session }) =>
     Effect.map(Effect.context<R>(), (services) => {
-      session.notebook.fire("handler")
+      session.buffer.fire("handler")
       execution.cancelHandlers.push((input) => Effect.provide(handler(input), services))
     }))
 

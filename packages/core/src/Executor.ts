@@ -9,18 +9,19 @@ import * as Layer from "effect/Layer"
 import type * as Client from "./Client.ts"
 import type { RunContext } from "./CurrentRun.ts"
 import type { InvalidOption, UsageError } from "./Errors.ts"
-import { ClientTag, withEngine } from "./internal/client/engine.ts"
-import * as names from "./internal/client/optionNames.ts"
-import { liveExecutors } from "./internal/client/presence.ts"
-import { checkRuns } from "./internal/executor/check.ts"
+import { checkRuns } from "./internal/check/check.ts"
+import * as names from "./internal/definitions/optionNames.ts"
+import { ClientTag, withEngine } from "./internal/engine/engine.ts"
+import { liveExecutors } from "./internal/engine/presence.ts"
 import { makeExecutor, type RunningExecutor } from "./internal/executor/executor.ts"
 import { detached } from "./internal/runtime/asyncContext.ts"
-import type { DurationInput } from "./internal/util/duration.ts"
 import { afterWarnings, warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { Storage } from "./Storage.ts"
 import type { StorageError } from "./StorageError.ts"
 import type * as Task from "./Task.ts"
-import type { GlobalLimit, TaskQueue } from "./TaskQueue.ts"
+import type { CheckOptions, CheckReport, Options, StartError } from "./types/Executor.ts"
+
+export type { CheckOptions, CheckProgress, CheckReport, Finding, Options, StartError } from "./types/Executor.ts"
 
 /** The requirement of operations on the executor of this process. */
 export interface Executor {
@@ -28,50 +29,6 @@ export interface Executor {
 }
 
 const ExecutorTag = Context.GenericTag<Executor, RunningExecutor>("perdure/Executor")
-
-/** Options of an executor. `retry`, `maxDuration` and `timeout` are for tasks that do not set their own. */
-export interface Options<T extends Task.AnyImplemented = Task.AnyImplemented, R = unknown>
-  extends Client.Options, Task.Policies<R>
-{
-  /** The tasks that it runs, children included. Of several versions of a task, the last is the current one. */
-  readonly tasks: ReadonlyArray<T>
-  /** Queues that triggers can choose, besides those of the tasks. */
-  readonly queues?: ReadonlyArray<TaskQueue> | undefined
-  /** How many runs it executes at once. Parked runs do not count. Default: 100. */
-  readonly concurrency?: number | undefined
-  /** How long it may be silent before its runs are taken from it. Default: 30 seconds. At least 100 ms. */
-  readonly lease?: DurationInput | undefined
-  /** The machine labels that it serves, besides runs with no label. Default: every label. */
-  readonly machines?: ReadonlyArray<string> | undefined
-  /** A name to know it by in `Executor.list` and the dashboard. */
-  readonly name?: string | undefined
-  /** Sets the limit over the whole storage at start-up. Leaving it out keeps the limit that is stored. */
-  readonly globalLimit?: GlobalLimit | undefined
-  /** Deletes runs this long after they have ended. Default: never. */
-  readonly retention?: DurationInput | undefined
-  /** How long runs have to finish at shutdown, before they are handed back. Default: 10 seconds. */
-  readonly shutdownGrace?: DurationInput | undefined
-  /** How long an interrupted run has for its finalizers and cancel hooks. Default: 30 seconds. */
-  readonly cancelTimeout?: DurationInput | undefined
-  /** How long any other hook has. Default: 30 seconds. */
-  readonly hookTimeout?: DurationInput | undefined
-  /** How long a parked run stays in memory, to go on without a replay. Default: 5 seconds. */
-  readonly warmFor?: DurationInput | undefined
-  /** How many parked runs stay in memory. Default: 1,000. */
-  readonly maxWarmRuns?: number | undefined
-  /**
-   * What a run does when its journal cannot tell whose a record is. With `"warn"` it goes on with a guess and logs a
-   * warning, and with `"strict"` it diverges. Default: `"warn"`.
-   */
-  readonly replay?: "warn" | "strict" | undefined
-  /** Parks at every wait, however short, and replays after each. It is for tests. Default: false. */
-  readonly replayAtEveryWait?: boolean | undefined
-  /** How many log lines and spans are kept with each run. Default: 1,000. */
-  readonly maxLogLines?: number | undefined
-}
-
-/** Why an executor cannot start: bad options, two tasks with one id, a bad scheduled payload, or no storage. */
-export type StartError = UsageError | Task.TriggerError
 
 /**
  * An executor, and a client on the same storage. It requires every service that its tasks need. Closing its scope
@@ -94,7 +51,7 @@ export const add = <T extends Task.AnyImplemented & { readonly Requirements?: (_
 /** The runs that this executor is executing now. */
 export const executing: Effect.Effect<ReadonlyArray<RunContext>, never, Executor> = Effect.map(
   ExecutorTag,
-  ({ roster }) => roster.contexts()
+  ({ pool }) => pool.contexts()
 )
 
 /** The id of this executor. */
@@ -131,48 +88,6 @@ export const list: Effect.Effect<ReadonlyArray<ExecutorInfo>, StorageError, Clie
       }))
   )
 )
-
-/** Options of `check`. It takes an executor's too, so one object can serve both. */
-export interface CheckOptions<T extends Task.AnyImplemented = Task.AnyImplemented, R = unknown> extends Options<T, R> {
-  /** How long a replay may go without coming to another record. Default: 10 seconds. */
-  readonly replayTimeout?: DurationInput | undefined
-  /** How many findings the report keeps. The runs with more are still counted. Default: 1,000. */
-  readonly maxFindings?: number | undefined
-  /** Runs at the start, and after each batch of runs. */
-  readonly onProgress?: ((progress: CheckProgress) => Effect.Effect<void>) | undefined
-}
-
-/** Something that would happen to a run in flight on the code that was checked. */
-export interface Finding {
-  readonly runId: string
-  readonly taskId: string
-  /**
-   * - `diverges`: it would stop, until a deploy or an operator settles it.
-   * - `warns`: it would go on with a guess that it has not made before.
-   * - `repeats`: it would start a new step or child before it comes to one that it has recorded, as after a renaming.
-   * - `fails`: its code fails before it comes to a record.
-   * - `unchecked`: the replay did not get to the end of the journal, because it hangs or would first wait anew.
-   */
-  readonly type: "diverges" | "warns" | "repeats" | "fails" | "unchecked"
-  readonly message: string
-}
-
-/** How far a check has got. */
-export interface CheckProgress {
-  /** The runs that were in flight when it began. */
-  readonly total: number
-  readonly checked: number
-  /** The runs that were left out, because the code lacks their task, version or machine label. */
-  readonly skipped: number
-  /** The runs that have a finding. */
-  readonly affected: number
-}
-
-/** What a check has found. */
-export interface CheckReport extends CheckProgress {
-  /** The oldest run's first. */
-  readonly findings: ReadonlyArray<Finding>
-}
 
 /**
  * Tells what would happen to the runs in flight if this code were deployed, by replaying their journals on it. It starts

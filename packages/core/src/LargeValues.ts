@@ -5,26 +5,15 @@
  */
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import type * as Option from "effect/Option"
 import type { InvalidOption } from "./Errors.ts"
-import * as names from "./internal/client/optionNames.ts"
+import * as names from "./internal/definitions/optionNames.ts"
 import * as check from "./internal/util/check.ts"
 import { checked } from "./internal/util/refusal.ts"
 import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import { ExternalStore } from "./internal/values/values.ts"
+import type { Options, Store } from "./types/LargeValues.ts"
 
-/** The part of `@effect/platform`'s `KeyValueStore` that Perdure uses. */
-export interface Store {
-  readonly get: (key: string) => Effect.Effect<Option.Option<string>, unknown>
-  readonly set: (key: string, value: string) => Effect.Effect<void, unknown>
-  readonly remove: (key: string) => Effect.Effect<void, unknown>
-}
-
-/** Options of `LargeValues.layer`. */
-export interface Options {
-  /** Values of more bytes than this go to the store. Default: 512 KB. */
-  readonly threshold?: number | undefined
-}
+export type { Options, Store } from "./types/LargeValues.ts"
 
 /**
  * Sends large values to a store, as in `LargeValues.layer(KeyValueStore.KeyValueStore)`. Provide it to every client

@@ -8,21 +8,15 @@
  * @module
  */
 import type * as Effect from "effect/Effect"
-import type { InvalidOption, InvalidValue, TooLarge } from "./Errors.ts"
-import { jsonOf } from "./internal/client/options.ts"
-import { changeMetadata, readMetadata } from "./internal/replay/progress.ts"
+import type { InvalidOption } from "./Errors.ts"
+import { jsonOf } from "./internal/commands/options.ts"
+import { changeMetadata, readMetadata } from "./internal/operations/progress.ts"
 import type { Json } from "./internal/state/metadata.ts"
 import * as check from "./internal/util/check.ts"
 import { invalidOption } from "./internal/util/refusal.ts"
+import type { ChangeError, Options } from "./types/Metadata.ts"
 
-/** Whose metadata it is. */
-export interface Options {
-  /** Default: `"self"`. */
-  readonly target?: "self" | "parent" | "root" | undefined
-}
-
-/** Why a change was refused. One that only turns out not to fit a parent's or root's metadata is dropped and logged. */
-export type ChangeError = InvalidOption | InvalidValue | TooLarge
+export type { ChangeError, Options } from "./types/Metadata.ts"
 
 const keyOf = (key: string): string => check.key("a metadata key", key)
 

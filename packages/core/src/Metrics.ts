@@ -7,13 +7,13 @@ import * as Effect from "effect/Effect"
 import type * as Metric from "effect/Metric"
 import type { Client } from "./Client.ts"
 import type { InvalidOption } from "./Errors.ts"
-import { withEngine } from "./internal/client/engine.ts"
-import * as metrics from "./internal/client/metrics.ts"
+import { withEngine } from "./internal/engine/engine.ts"
+import * as metrics from "./internal/engine/metrics.ts"
 import { activityFloor, addCounts, minuteOf } from "./internal/transitions/activity.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { checked } from "./internal/util/refusal.ts"
-import type { FinalStatus } from "./Run.ts"
 import type { StorageError } from "./StorageError.ts"
+import type { FinalStatus } from "./types/Run.ts"
 
 /** Runs that this process brought to a final status. Labels: `task`, `status`. */
 export const runsFinished: Metric.Metric.Counter<number> = metrics.runsFinished

@@ -11,15 +11,9 @@ import type * as Scope from "effect/Scope"
 import type { Client } from "./Client.ts"
 import type { HookInput } from "./Hooks.ts"
 import { extensionTag, withFallback } from "./internal/executor/extensions.ts"
+import type { Middleware } from "./types/Middleware.ts"
 
-/** Middleware that gives runs the services `Provides`, and itself needs `R`. */
-export interface Middleware<in Provides, out R> {
-  readonly wrap: (
-    input: HookInput & { readonly next: Effect.Effect<unknown, unknown, never> }
-  ) => Effect.Effect<unknown, unknown, R>
-  /** Holds the type, and no value. */
-  readonly Provides?: (_: Provides) => void
-}
+export type { Middleware } from "./types/Middleware.ts"
 
 /** A task's middleware, the outermost first. */
 export type List = ReadonlyArray<Middleware<never, unknown>>

@@ -7,17 +7,17 @@ import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type { Client } from "./Client.ts"
 import type { InvalidOption, InvalidRunStatus, NotFound, RunError } from "./Errors.ts"
-import { withEngine } from "./internal/client/engine.ts"
-import { journalOf, logsOf } from "./internal/client/history.ts"
-import { pageOfRuns, streamOf } from "./internal/client/listing.ts"
-import * as names from "./internal/client/optionNames.ts"
-import { timeOf } from "./internal/client/options.ts"
-import * as rerun from "./internal/client/rerun.ts"
-import { checkedId, getRun, handleOf, taskOfHandle } from "./internal/client/results.ts"
-import * as retention from "./internal/client/retention.ts"
-import { follow } from "./internal/client/subscription.ts"
-import { viewsOf } from "./internal/client/view.ts"
-import { resultOf } from "./internal/replay/triggers.ts"
+import { timeOf } from "./internal/commands/options.ts"
+import * as rerun from "./internal/commands/rerun.ts"
+import * as retention from "./internal/commands/retention.ts"
+import * as names from "./internal/definitions/optionNames.ts"
+import { withEngine } from "./internal/engine/engine.ts"
+import { resultOf } from "./internal/operations/triggers.ts"
+import { journalOf, logsOf } from "./internal/queries/history.ts"
+import { pageOfRuns, streamOf } from "./internal/queries/listing.ts"
+import { checkedId, getRun, handleOf, taskOfHandle } from "./internal/queries/results.ts"
+import { follow } from "./internal/queries/subscription.ts"
+import { viewsOf } from "./internal/queries/view.ts"
 import * as cancellation from "./internal/transitions/cancel.ts"
 import * as due from "./internal/transitions/due.ts"
 import * as settlement from "./internal/transitions/settle.ts"
@@ -25,12 +25,30 @@ import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { checked } from "./internal/util/refusal.ts"
 import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
-import type { JournalItem, LogLine, Run, RunHandle, Status } from "./Run.ts"
 import type { StorageError } from "./StorageError.ts"
 import type * as Task from "./Task.ts"
-import type { TaskQueue } from "./TaskQueue.ts"
+import type { JournalItem, LogLine, Run, RunHandle } from "./types/Run.ts"
+import type {
+  ContinueOptions,
+  Filter,
+  Page,
+  PageOptions,
+  ReplayOptions,
+  Selection,
+  SubscribeError
+} from "./types/Runs.ts"
 
-export type { Attempt, FinalStatus, JournalItem, LogLine, Run, RunDetails, RunHandle, Status } from "./Run.ts"
+export type {
+  ContinueOptions,
+  Filter,
+  Page,
+  PageOptions,
+  ReplayOptions,
+  Selection,
+  SubscribeError
+} from "./types/Runs.ts"
+
+export type { Attempt, FinalStatus, JournalItem, LogLine, Run, RunDetails, RunHandle, Status } from "./types/Run.ts"
 
 /** Reads a run, with all its values. */
 export const retrieve = <I = unknown, A = unknown, E = unknown>(
@@ -84,11 +102,6 @@ export const reschedule = (
     })
   )
 
-/** What a replay changes. The rest is as in the first run, but for its delay, ttl, metadata and idempotency key. */
-export interface ReplayOptions<I> extends Task.TriggerOptions {
-  readonly payload?: I
-}
-
 /** Makes a new run of the same task on the current code, from the start. */
 export const replay = <I = unknown, A = unknown, E = unknown>(
   run: RunHandle<I, A, E> | string,
@@ -101,12 +114,6 @@ export const replay = <I = unknown, A = unknown, E = unknown>(
       return handleOf(stored.task, taskOfHandle(run), id)
     })
   )
-
-/** Options of `Runs.continue`. */
-export interface ContinueOptions extends Task.TriggerOptions {
-  /** The step to go on from. It and all after it are done again. Default: the operation that failed. */
-  readonly from?: string | undefined
-}
 
 const continue_ = <I = unknown, A = unknown, E = unknown>(
   run: RunHandle<I, A, E> | string,
@@ -130,37 +137,6 @@ export {
   continue_ as continue
 }
 
-/** A run matches when it meets every condition given. */
-export interface Filter<T extends Task.Any = Task.Any> {
-  readonly status?: Status | ReadonlyArray<Status> | undefined
-  /** Giving tasks, and not their ids, types the runs. */
-  readonly task?: T | string | ReadonlyArray<T | string> | undefined
-  /** One tag, or any of up to 100. */
-  readonly tag?: string | ReadonlyArray<string> | undefined
-  readonly batch?: { readonly id: string } | string | undefined
-  readonly parent?: RunHandle | string | undefined
-  readonly queue?: TaskQueue | string | undefined
-  readonly version?: string | undefined
-  /** Created at or after this time. */
-  readonly from?: Date | undefined
-  /** Created before this time. */
-  readonly to?: Date | undefined
-}
-
-/** Which page to read. */
-export interface PageOptions {
-  /** From 1 to 1,000. Default: 100. */
-  readonly limit?: number | undefined
-  /** The `nextCursor` of the page before. */
-  readonly cursor?: string | undefined
-}
-
-/** One page of a list. `nextCursor` is `undefined` on the last. */
-export interface Page<A> {
-  readonly items: ReadonlyArray<A>
-  readonly nextCursor: string | undefined
-}
-
 /** The runs of some tasks. */
 export type RunOf<T extends Task.Any> = T extends unknown ? Run<Task.Input<T>, Task.Output<T>, Task.Failure<T>> : never
 
@@ -179,14 +155,6 @@ export const list = <T extends Task.Any = Untyped>(
   filter: Filter<T> = {}
 ): Stream.Stream<RunOf<T>, InvalidOption | StorageError, Client> =>
   streamOf((options) => page({ ...filter, ...options }))
-
-/** The runs with a tag or those of a batch, and of these only the runs of `task` if that is given. */
-export type Selection<T extends Task.Any = Task.Any> =
-  & ({ readonly tag: string } | { readonly batch: { readonly id: string } | string })
-  & Pick<Filter<T>, "task">
-
-/** Why a subscription failed. */
-export type SubscribeError = NotFound | InvalidOption | StorageError
 
 /**
  * The state of runs now, and again each time that they change, from whichever process. A slow consumer skips to the

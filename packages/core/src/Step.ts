@@ -6,41 +6,25 @@
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type { StepTimedOut } from "./Errors.ts"
-import { optionalCodec } from "./internal/client/definition.ts"
-import * as names from "./internal/client/optionNames.ts"
-import { durably, inRun, misuse } from "./internal/replay/branch.ts"
-import { inScope, isPatched } from "./internal/replay/scope.ts"
-import { runStep } from "./internal/replay/step.ts"
-import { recordWithin } from "./internal/replay/transactionalStep.ts"
-import { recordAfter, type StepSpec } from "./internal/replay/tries.ts"
+import { optionalCodec } from "./internal/definitions/definition.ts"
+import * as names from "./internal/definitions/optionNames.ts"
+import { inScope, isPatched } from "./internal/operations/scope.ts"
+import { runStep } from "./internal/operations/step.ts"
+import { recordWithin } from "./internal/operations/transactionalStep.ts"
+import { recordAfter, type StepSpec } from "./internal/operations/tries.ts"
+import { durably, inRun, misuse } from "./internal/replay/execution/branch.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { invalidOption } from "./internal/util/refusal.ts"
 import { noteUnknown } from "./internal/util/unknownOptions.ts"
 import { planOf } from "./internal/values/retry.ts"
-import type * as Retry from "./Retry.ts"
 import type { Stored } from "./Serializer.ts"
 import type { AnySchema } from "./Task.ts"
+import type { Options, Result, ScopeOptions } from "./types/Step.ts"
 import type { EffectSchema } from "./Validator.ts"
 
-type Result<S, A> = S extends EffectSchema<infer Decoded> ? Decoded : Stored<A>
+export type { Options, ScopeOptions } from "./types/Step.ts"
 type Failure<S, E> = S extends EffectSchema<infer Decoded> ? Decoded | Stored<Exclude<E, Decoded>> : Stored<E>
-
-/** Options of a step. */
-export interface Options<A, SS, ES, T, R, RU> {
-  /** Encodes the result. Without it, the result is what the serializer keeps. */
-  readonly success?: SS
-  /** Encodes errors, so that they come back as instances of their classes. */
-  readonly error?: ES
-  /** Tries the step again, within the same attempt of the run. The backoff is stored and holds no slot. */
-  readonly retry?: Retry.Policy<R> | undefined
-  /** Interrupts a try that takes longer, which then fails with `StepTimedOut`. */
-  readonly timeout?: T
-  /** Takes back what the step did, if the run later fails for good or is canceled. It is recorded as a step is. */
-  readonly undo?: ((result: NoInfer<Result<SS, A>>) => Effect.Effect<unknown, unknown, RU>) | undefined
-  /** When the undo is tried again. Default: as `retry`. */
-  readonly undoRetry?: Retry.Policy<R> | undefined
-}
 
 /** The signature of `Step.run` and `Step.transaction`. */
 export type Runner = <
@@ -92,15 +76,6 @@ export const run: Runner = runner("Step.run", recordAfter)
  * rolled back and the failure is recorded. The storage must be on the application's `SqlClient`.
  */
 export const transaction: Runner = runner("Step.transaction", recordWithin)
-
-/** Options of a scope. */
-export interface ScopeOptions {
-  /**
-   * If a failure leaves the scope and ends the attempt, the retry or `Runs.continue` does the whole scope again, with
-   * new tokens and step keys. Default: false.
-   */
-  readonly redo?: boolean | undefined
-}
 
 /**
  * Names everything inside: steps, tokens, timers, timeouts and triggers. Nothing in a scope is given a record of

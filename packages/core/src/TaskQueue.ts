@@ -7,62 +7,24 @@
 import * as Effect from "effect/Effect"
 import type { Client } from "./Client.ts"
 import type { InvalidOption, NotFound } from "./Errors.ts"
-import { queueDeclarationOf } from "./internal/client/definition.ts"
-import { withEngine } from "./internal/client/engine.ts"
-import * as names from "./internal/client/optionNames.ts"
-import { globalLimitOf, listQueues } from "./internal/client/queues.ts"
+import { queueDeclarationOf } from "./internal/definitions/definition.ts"
+import * as names from "./internal/definitions/optionNames.ts"
+import { withEngine } from "./internal/engine/engine.ts"
+import { globalLimitOf, listQueues } from "./internal/queries/queues.ts"
 import { GLOBAL_LIMIT } from "./internal/state/records.ts"
 import * as queues from "./internal/transitions/queues.ts"
 import * as check from "./internal/util/check.ts"
-import type { DurationInput } from "./internal/util/duration.ts"
 import { checked } from "./internal/util/refusal.ts"
 import { noteUnknown, warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { StorageError } from "./StorageError.ts"
+import type { GlobalLimit, QueueInfo, TaskQueue } from "./types/TaskQueue.ts"
 
-/** At most `limit` attempts start in any stretch of `period`. Going on after a wait is not a start. */
-export interface RateLimit {
-  readonly limit: number
-  readonly period: DurationInput
-  /** Whether each concurrency key has its own allowance. Default: `"queue"`. */
-  readonly per?: "queue" | "key" | undefined
-}
-
-/** The limits of a queue. */
-export interface QueueLimits {
-  /** How many of its runs execute at once, for each concurrency key. Default: no limit. */
-  readonly concurrencyLimit?: number | undefined
-  readonly rateLimit?: RateLimit | undefined
-  /** Whether parked runs keep their slots. Default: false. */
-  readonly holdSlot?: boolean | undefined
-}
-
-/** A queue that tasks can share, and that triggers can choose. */
-export interface TaskQueue extends QueueLimits {
-  /** Up to 128 characters. */
-  readonly name: string
-}
+export type { GlobalLimit, QueueInfo, QueueLimits, RateLimit, TaskQueue } from "./types/TaskQueue.ts"
 
 /** Declares a queue. Throws `InvalidOption` if an option is malformed. */
 export const make = (options: TaskQueue): TaskQueue => {
   noteUnknown("TaskQueue.make", names.queue, options)
   return queueDeclarationOf(options.name, options)
-}
-
-/** A queue as it is now, with how many of its runs have each status. */
-export interface QueueInfo {
-  readonly name: string
-  readonly isPaused: boolean
-  /** The limit in force. */
-  readonly concurrencyLimit: number | undefined
-  readonly declaredLimit: number | undefined
-  readonly isOverridden: boolean
-  /** `period` is in milliseconds. */
-  readonly rateLimit: { readonly limit: number; readonly period: number; readonly per: "queue" | "key" } | undefined
-  readonly holdSlot: boolean
-  readonly delayed: number
-  readonly queued: number
-  readonly executing: number
-  readonly waiting: number
 }
 
 /** Every queue that has been declared, by name. Counting takes time in proportion to the unfinished runs. */
@@ -91,14 +53,6 @@ export const overrideLimit = (queue: TaskQueue | string, concurrencyLimit: numbe
 
 /** Goes back to the limit that the code declares. */
 export const restoreLimit = (queue: TaskQueue | string): Change => control(queue, () => ({ override: undefined }))
-
-/** A limit on executing runs over the whole storage. */
-export interface GlobalLimit {
-  /** The most for any one queue. */
-  readonly concurrencyLimit: number
-  /** All queues together may reach `concurrencyLimit` times this. Default: 2. */
-  readonly burstFactor?: number | undefined
-}
 
 /** Sets the limit over the whole storage, or with `undefined` removes it. */
 export const setGlobalLimit = (

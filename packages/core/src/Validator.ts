@@ -9,33 +9,9 @@ import type * as Option from "effect/Option"
 import { InvalidValue } from "./Errors.ts"
 import { describeIssues } from "./internal/values/schema.ts"
 import { parserOf } from "./internal/values/validator.ts"
+import type { EffectSchema, Having, Validator } from "./types/Validator.ts"
 
-/** An `effect/Schema` or an `@effect/schema` schema, by the members that they share. */
-export interface EffectSchema<A = unknown, I = unknown> {
-  readonly Type: A
-  readonly Encoded: I
-  readonly ast: object
-}
-
-/** Gives the payload, or a promise or an Effect of it, and refuses by throwing or failing. */
-export type ParserFunction = (input: never) => unknown
-
-type Having<Name extends string, F = ParserFunction> = { readonly [K in Name]: F }
-
-/**
- * An object with a method that refuses by throwing. `parse` gives the payload. `validate`, `assert` and `check` may
- * give it too, or give `true` or nothing to accept the input as it is, or `false` to refuse it. `Check` is the name
- * that a compiled TypeBox schema has for it.
- */
-export type ValidatorObject =
-  | Having<"parse">
-  | Having<"validate">
-  | Having<"assert">
-  | Having<"check">
-  | Having<"Check">
-
-/** Anything that can check a payload. */
-export type Validator = EffectSchema | StandardSchemaV1 | ValidatorObject | ParserFunction
+export type { EffectSchema, ParserFunction, Validator, ValidatorObject } from "./types/Validator.ts"
 
 type Succeeded<A> = 0 extends 1 & A ? A
   : A extends Option.Option<unknown> ? A

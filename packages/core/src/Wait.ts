@@ -6,19 +6,19 @@
  */
 import type * as Effect from "effect/Effect"
 import type { DateInPast, TokenError } from "./Errors.ts"
-import * as names from "./internal/client/optionNames.ts"
-import { durably } from "./internal/replay/branch.ts"
-import { waitUntil } from "./internal/replay/timers.ts"
-import { waitFor } from "./internal/replay/tokens.ts"
+import * as names from "./internal/definitions/optionNames.ts"
+import { waitUntil } from "./internal/operations/timers.ts"
+import { waitFor } from "./internal/operations/tokens.ts"
+import { durably } from "./internal/replay/execution/branch.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { noteUnknown, warningOfUnknown } from "./internal/util/unknownOptions.ts"
-import type { IdempotencyOptions, WaitOptions } from "./Task.ts"
+import type { WaitOptions } from "./Task.ts"
 import type { Token } from "./Token.ts"
+import type { TimerOptions } from "./types/Wait.ts"
 import type { EffectSchema } from "./Validator.ts"
 
-/** Options of a wait for a time. Waits of one task with the same idempotency key end when the first does. */
-export interface TimerOptions extends WaitOptions, IdempotencyOptions {}
+export type { TimerOptions } from "./types/Wait.ts"
 
 const for_ = (duration: DurationInput, options: TimerOptions = {}): Effect.Effect<void> =>
   durably("Wait.for", (branch) => {

@@ -1,4 +1,4 @@
-import "./internal/perdure-needs-effect-3.ts"
+import "./internal/runtime/perdure-needs-effect-3.ts"
 
 export * as Batch from "./Batch.ts"
 export * as Client from "./Client.ts"

@@ -1,11 +1,11 @@
 import type * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
-import type { Hooks } from "../../Hooks.ts"
-import type { Middleware } from "../../Middleware.ts"
-import type { Definition, Implementation, Policies } from "../client/definition.ts"
-import { Branch } from "../replay/branch.ts"
-import { Execution } from "../replay/execution.ts"
-import type { Session } from "../replay/session.ts"
+import type { Hooks } from "../../types/Hooks.ts"
+import type { Middleware } from "../../types/Middleware.ts"
+import type { Definition, Implementation, Policies } from "../definitions/definition.ts"
+import { Branch } from "../replay/execution/branch.ts"
+import { Execution } from "../replay/execution/execution.ts"
+import type { RunSession } from "../replay/session/session.ts"
 import type { AnyFiber } from "../runtime/fiber.ts"
 import type { Launcher } from "../runtime/launcher.ts"
 import type { RetryPlan } from "../values/retry.ts"
@@ -40,7 +40,7 @@ export class Attempt {
   #body: AnyFiber | undefined
 
   constructor(
-    readonly session: Session,
+    readonly session: RunSession,
     readonly definition: Definition,
     readonly defaults: AttemptDefaults,
     private readonly launcher: Launcher<Branch>

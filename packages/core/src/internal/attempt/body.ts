@@ -4,8 +4,8 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import { RunCanceled } from "../../Errors.ts"
-import { misuse } from "../replay/branch.ts"
-import { RunningContext } from "../replay/context.ts"
+import { misuse } from "../replay/execution/branch.ts"
+import { RunningContext } from "../replay/execution/context.ts"
 import * as Eager from "../runtime/eager.ts"
 import { scopedToTheEnd, withFiber } from "../runtime/fiber.ts"
 import { sideBySide } from "../util/background.ts"
@@ -47,12 +47,13 @@ export const forkBody = <A>(
 /** Stops a body that is still going, and waits for its finalizers, though not for ever. */
 const interruptBody = (attempt: Attempt, stop: Stop): Effect.Effect<void> =>
   Effect.gen(function*() {
-    const { session: { state, engine }, execution: { context, blame }, body, defaults: { cancelTimeout } } = attempt
+    const { session: { state, engine }, execution: { context, failureTracker }, body, defaults: { cancelTimeout } } =
+      attempt
     const { runId } = context
     const isCanceled = stop.type === "canceled"
     if (isCanceled) state.cleanupBegan()
     state.windDownBegan()
-    blame.stopped()
+    failureTracker.stopped()
     if (isCanceled || "error" in stop) {
       const reason = "error" in stop ? stop.error : new RunCanceled({ runId, message: `Run ${runId} was canceled.` })
       RunningContext.abort(context, "signal", reason)

@@ -2,7 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { timeOf } from "../client/options.ts"
+import { timeOf } from "../commands/options.ts"
 import * as Eager from "../runtime/eager.ts"
 import { checked } from "../util/refusal.ts"
 import { adviceOn } from "../values/advice.ts"
@@ -22,7 +22,7 @@ interface Plan {
 }
 
 export const decide = (attempt: Attempt, stop: Stop): Effect.Effect<Decision> => {
-  const { session: { run }, execution: { blame } } = attempt
+  const { session: { run }, execution: { failureTracker } } = attempt
   switch (stop.type) {
     case "exit":
       return Exit.isSuccess(stop.exit)
@@ -34,11 +34,11 @@ export const decide = (attempt: Attempt, stop: Stop): Effect.Effect<Decision> =>
       return failed(attempt, Cause.fail(stop.error), "TIMED_OUT")
     case "maxDuration":
       return Effect.map(encodeResult(attempt, Exit.fail(stop.error)), (outcome) => (
-        { type: "fail", ending: { status: "TIMED_OUT", outcome }, isFailure: false, closings: blame.detours() }
+        { type: "fail", ending: { status: "TIMED_OUT", outcome }, isFailure: false, closings: failureTracker.detours() }
       ))
     case "canceled": {
       const ending = { status: "CANCELED", outcome: run.outcome! } as const
-      return Effect.succeed({ type: "fail", ending, isFailure: false, closings: blame.detours() })
+      return Effect.succeed({ type: "fail", ending, isFailure: false, closings: failureTracker.detours() })
     }
     case "replayed":
       return Effect.succeed({ type: "fail", ending: run.ending!, isFailure: run.ending!.status === "FAILED" })
@@ -50,7 +50,7 @@ const succeeded = (attempt: Attempt, output: unknown): Effect.Effect<Decision> =
   if (session.journal.loadedLength > 0 && !session.matcher.mayEnd()) return Effect.interrupt
   return Eager.map(encodeResult(attempt, Exit.succeed(output)), (outcome): Decision => {
     if (outcome.type !== "success") return { type: "fail", ending: { status: "FAILED", outcome }, isFailure: true }
-    session.notebook.dropEntries()
+    session.buffer.dropEntries()
     return { type: "complete", ending: { status: "COMPLETED", outcome }, output }
   })
 }

@@ -1,8 +1,8 @@
 /** Hooks are user code that must not decide a run's outcome. One that fails or overruns is logged, and gives nothing. */
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import type { Recovery } from "../../Hooks.ts"
-import { onNewBranch } from "../replay/branch.ts"
+import type { Recovery } from "../../types/Hooks.ts"
+import { onNewBranch } from "../replay/execution/branch.ts"
 import * as Eager from "../runtime/eager.ts"
 import type { Conclusion } from "../transitions/conclude.ts"
 import { sideBySide } from "../util/background.ts"
@@ -65,9 +65,9 @@ const fire = <K extends HookName>(attempt: Attempt, name: K, details: Details<K>
     : Effect.void
 
 export const fireOnStart = (attempt: Attempt): Effect.Effect<void> => {
-  const { run, notebook } = attempt.session
+  const { run, buffer } = attempt.session
   if (!has(attempt, "onStart") || run.fired?.includes("start") || run.cleanup) return Effect.void
-  return Effect.map(fire(attempt, "onStart", {}), () => notebook.fire("start"))
+  return Effect.map(fire(attempt, "onStart", {}), () => buffer.fire("start"))
 }
 
 /** Has the run's waits fire `onWait` and `onResume`. */
@@ -86,7 +86,7 @@ export const fireCancelHooks = (attempt: Attempt, exited: Effect.Effect<void>): 
     ),
     ...hooksNamed(attempt, "onCancel", cancelTimeout).map((hook) => hook({ exited }))
   ]
-  return Effect.map(sideBySide(all), () => session.notebook.fire("cancel"))
+  return Effect.map(sideBySide(all), () => session.buffer.fire("cancel"))
 }
 
 const fireOnSuccess = (attempt: Attempt, output: unknown): Effect.Effect<void> =>

@@ -31,14 +31,19 @@ const refuse = ({ session }: Attempt, error: InvalidPayload | InvalidValue): Eff
   return Effect.succeed({ type: "finish", ending: { status: "FAILED", outcome: engineFailure(error) } })
 }
 
+const loadPayload = (attempt: Attempt): Effect.Effect<Conclusion | void> => {
+  const { execution, definition } = attempt
+  const parsed = Eager.flatMap(recallPreviousError(attempt), () => payloadOf(execution, definition))
+  return Eager.catchAll(
+    Eager.map(parsed, (payload) => attempt.payloadParsed(payload)),
+    (error) => refuse(attempt, error)
+  )
+}
+
 /** Gives a conclusion if the run cannot start, because its stored payload is no good. */
 export const load = (attempt: Attempt): Effect.Effect<Conclusion | void> => {
-  const { session, execution, definition } = attempt
+  const { session, execution } = attempt
   const read = Eager.flatMap(session.untilHeld(), () => execution.reliably(session.load()))
-  const recalled = Eager.flatMap(read, () => recallPreviousError(attempt))
-  const parsed = Eager.map(Eager.flatMap(recalled, () => payloadOf(execution, definition)), (payload) => {
-    attempt.payloadParsed(payload)
-    announceWaits(attempt)
-  })
-  return Eager.catchAll(parsed, (error) => refuse(attempt, error))
+  announceWaits(attempt)
+  return Eager.flatMap(read, () => loadPayload(attempt))
 }

@@ -44,10 +44,21 @@ const watchEntry = (attempt: Attempt, giveUp: (stop: Stop) => void): () => void 
   }
 }
 
+/** Puts all of an attempt's middleware around `next`, the first outermost. */
+export const wrapIn = (
+  { middleware, payload, execution: { context } }: Attempt,
+  next: Effect.Effect<unknown, unknown, unknown>
+): Effect.Effect<unknown, unknown, unknown> =>
+  middleware.reduceRight(
+    (inner, { wrap }) =>
+      Effect.suspend(() => wrap({ next: inner as Effect.Effect<unknown, unknown>, payload, context })),
+    next
+  )
+
 /** Middleware can fail an attempt before it runs. Once there is a conclusion, its failing or hanging is only logged. */
 export const throughMiddleware = (attempt: Attempt, stages: Stages): Effect.Effect<Conclusion, never, unknown> =>
   Effect.gen(function*() {
-    const { session, payload, execution: { context }, defaults: { hookTimeout } } = attempt
+    const { session, defaults: { hookTimeout } } = attempt
     const ended = yield* Deferred.make<readonly [Stop, Conclusion | undefined]>()
     const end = (stop: Stop, conclusion?: Conclusion): void =>
       Deferred.unsafeDone(ended, Exit.succeed([stop, conclusion] as const))
@@ -58,11 +69,7 @@ export const throughMiddleware = (attempt: Attempt, stages: Stages): Effect.Effe
         return exitFor(stop, attempt)
       })
     )
-    const chain = yield* Effect.fork(attempt.middleware.reduceRight(
-      (inner, { wrap }) =>
-        Effect.suspend(() => wrap({ next: inner as Effect.Effect<unknown, unknown>, payload, context })),
-      next
-    ))
+    const chain = yield* Effect.fork(wrapIn(attempt, next))
     onExit(chain, (exit) => end({ type: "exit", exit: Exit.isFailure(exit) ? exit : Exit.die(skipped()) }))
 
     const [stop, conclusion] = yield* ended

@@ -1,7 +1,7 @@
 /** Between what a task's code gives and what is stored. */
 import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { shown } from "../client/view.ts"
+import { shown } from "../queries/view.ts"
 import type { Outcome } from "../state/outcome.ts"
 import { show } from "../util/refusal.ts"
 import { type AnyExit, encodeOrExplain } from "../values/exit.ts"

@@ -1,9 +1,9 @@
 /** Gives a run its payload. The defaults that its schema adds are recorded, since they may be random or the time. */
 import * as Effect from "effect/Effect"
 import type { InvalidPayload, InvalidValue } from "../../Errors.ts"
-import type { Definition } from "../client/definition.ts"
-import { parsePayload } from "../client/prepare.ts"
-import type { Execution } from "../replay/execution.ts"
+import { parsePayload } from "../commands/prepare.ts"
+import type { Definition } from "../definitions/definition.ts"
+import type { Execution } from "../replay/execution/execution.ts"
 import * as Eager from "../runtime/eager.ts"
 
 const isContainer = (value: unknown): value is Record<string, unknown> =>
@@ -41,8 +41,8 @@ const withDefaults = (
     const subject = (): string => `the payload of run ${session.run.id}`
     const value = yield* execution.reliably(engine.values.write(whole, subject))
     const stable = yield* parsePayload(task, yield* execution.reliably(engine.values.read(value, subject)))
-    session.notebook.add({ type: "payload", key: "payload", outcome: { type: "success", value } })
-    session.urge()
+    session.buffer.add({ type: "payload", key: "payload", outcome: { type: "success", value } })
+    session.requireFlush()
     return stable
   }).pipe(Effect.orElseSucceed(() => parsed))
 

@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Tracer from "effect/Tracer"
-import type { Middleware } from "../../Middleware.ts"
+import type { Middleware } from "../../types/Middleware.ts"
 import type { RunState } from "../state/run.ts"
 
 /** Continues the trace of whoever triggered the run. */

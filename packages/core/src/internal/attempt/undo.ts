@@ -1,9 +1,9 @@
 /** Takes back the steps of a run that has failed or been canceled, and of scopes that a retry will do again. */
 import * as Effect from "effect/Effect"
-import { onNewBranch } from "../replay/branch.ts"
+import { onNewBranch } from "../replay/execution/branch.ts"
 import type { ClosingEntry } from "../state/entry.ts"
 import { recordEnding } from "../transitions/conclude.ts"
-import { recordNotes } from "../transitions/record.ts"
+import { flushBuffer } from "../transitions/journal.ts"
 import { show } from "../util/refusal.ts"
 import type { Attempt } from "./attempt.ts"
 import type { Decision, Unsuccessful } from "./decision.ts"
@@ -51,7 +51,7 @@ const undoRedone = ({ session, execution }: Attempt, closings: ReadonlyArray<Clo
     const redone = new Set(closings.flatMap(({ type, key }) => type === "redo" ? key : []))
     yield* reportMissed(session.journal.unreachedUndos((key) => redone.has(key)))
     if (redone.size === 0 || execution.undos.isEmpty) return
-    yield* session.commit(recordNotes)
+    yield* session.commit(flushBuffer)
     yield* execution.reliably(session.readOn())
     yield* onNewBranch(execution, undefined, execution.undos.runAll((key) => redone.has(key)))
   })

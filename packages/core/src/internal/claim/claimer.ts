@@ -14,7 +14,7 @@ import { freesSlot, nameOf, type Workspace } from "../transitions/workspace.ts"
 import { readyLanes } from "./lanes.ts"
 import { hasLimit, Limits } from "./limits.ts"
 import { rateKey } from "./rate.ts"
-import { Rota } from "./rota.ts"
+import { RoundRobin } from "./roundRobin.ts"
 import { divide, fill, headsOf } from "./shares.ts"
 import { nextRounds, type ReadyLane, type Round, type Turn } from "./turns.ts"
 
@@ -43,7 +43,7 @@ const ROUTED_AT_ONCE = 1000
 const NO_CLAIM: Claim = { runs: [], mayBeMore: false, reopensAt: Infinity, stalled: [] }
 
 export class Claimer {
-  readonly rota = new Rota()
+  readonly roundRobin = new RoundRobin()
 
   constructor(private readonly claimant: Claimant) {}
 
@@ -71,11 +71,11 @@ export class Claimer {
     limits: Limits,
     room: number
   ): Effect.fn.Return<Claim, StorageError> {
-    const { claimant, rota } = this
+    const { claimant, roundRobin } = this
     const unpaused = ready.filter(({ queue }) => !limits.queues.get(queue)?.paused)
     yield* readRates(transaction, workspace, limits, "queue", unpaused.map(({ queue }) => ({ queue, key: "" })))
     const lanes = unpaused.filter((lane) => limits.roomForLane(lane) > 0)
-    const rounds = rota.inOrder(yield* nextRounds(transaction, lanes, rota.cursorOf, room + SPARE_KEYS))
+    const rounds = roundRobin.inOrder(yield* nextRounds(transaction, lanes, roundRobin.cursorOf, room + SPARE_KEYS))
     yield* readRates(transaction, workspace, limits, "key", rounds.flatMap(({ turns }) => turns))
 
     const hasRoom = ({ key, lanes }: Turn): boolean => lanes.some((lane) => limits.roomFor(lane, key) > 0)
@@ -96,10 +96,10 @@ export class Claimer {
     const isUntried = (turn: Turn): boolean => !exhausted.has(turn)
     const isBlocked = (round: Round): boolean => !open.get(round)!.some(isUntried)
     if (wasLocked && runs.length === 0) {
-      rota.moveOn(rounds, shares.map(({ turn }) => turn), isBlocked)
+      roundRobin.moveOn(rounds, shares.map(({ turn }) => turn), isBlocked)
       return { runs, mayBeMore: wasObstructed, reopensAt, stalled }
     }
-    const hasUnseenKeys = rota.moveOn(rounds, runs, isBlocked)
+    const hasUnseenKeys = roundRobin.moveOn(rounds, runs, isBlocked)
     const hasUntried = runs.length > 0 && [...open.values()].flat().some((turn) => isUntried(turn) && hasRoom(turn))
     // With the executor full, whether a limit has room cannot be told, so the next claim has to look.
     const mayBeMore = runs.length === room || wasObstructed || hasUnseenKeys || hasUntried

@@ -51,10 +51,10 @@ export class Limits {
 
   /** Takes in the slots that are stored, and what this transaction has done to them. */
   count(stored: ReadonlyArray<SlotCount>): void {
-    for (const slot of stored) this.hold(slot, slot.count)
+    for (const slot of stored) this.occupy(slot, slot.count)
     for (const { before, after } of this.workspace.runs.changed) {
-      if (before) this.hold(before, -1)
-      if (after) this.hold(after, 1)
+      if (before) this.occupy(before, -1)
+      if (after) this.occupy(after, 1)
     }
     if (!this.global) return
     const total = [...this.executing.values()].reduce((sum, count) => sum + count, 0)
@@ -104,7 +104,7 @@ export class Limits {
     return Math.min(room, window.room)
   }
 
-  private hold({ queue, key, holder }: Holding, count: number): void {
+  private occupy({ queue, key, holder }: Holding, count: number): void {
     if (holder === undefined) return
     this.slots.add(slotName(queue, key), count)
     if (holder === PARKED) this.parked.add(slotName(queue, key), count)

@@ -4,9 +4,9 @@ import * as Schedule from "effect/Schedule"
 import type { Service } from "../../Storage.ts"
 import { StorageError } from "../../StorageError.ts"
 import type { Transition } from "../transitions/transition.ts"
-import { backoff, Bell } from "../util/background.ts"
+import { backoff, Notifier } from "../util/background.ts"
 import { nowOn } from "../util/time.ts"
-import { type ClaimStage, type Commit, type Committed, type Group, GroupWriter } from "./group.ts"
+import { type ClaimRuns, type Commit, type Committed, type Group, GroupWriter } from "./group.ts"
 import { LockSet } from "./load.ts"
 
 export interface Command<A = unknown> {
@@ -15,17 +15,17 @@ export interface Command<A = unknown> {
   readonly deadline: number
   /** The run whose write it is. One run's writes commit in the order in which they were made. */
   readonly runId?: string | undefined
-  /** A heartbeat is never moved to the siding. */
+  /** A heartbeat is never handed to the committer of blocked writes. */
   readonly isUrgent?: boolean | undefined
   done(result: A): void
   failed(error: StorageError): void
 }
 
 /** Lets an executor claim runs in the transactions that are being made anyway. */
-export interface Passenger {
+export interface ClaimStage {
   /** Whether it wants a transaction even if there is no command. */
   readonly wantsTransaction: () => boolean
-  readonly claim: ClaimStage
+  readonly claim: ClaimRuns
   readonly rolledBack: () => void
 }
 
@@ -39,13 +39,13 @@ const TRIES_WITHOUT_PAUSE = 10
  * lone command waits for nothing and a thousand share one fsync.
  */
 export class Committer {
-  passenger: Passenger | undefined
+  claimStage: ClaimStage | undefined
   /** Takes over the batches that are stuck behind someone else's lock, so that they hold up nothing else. */
-  readonly siding: Committer | undefined
+  readonly blockedWrites: Committer | undefined
   /** When the storage was last found to be away. */
   outageAt = -Infinity
   private readonly writer: GroupWriter
-  private readonly bell = new Bell()
+  private readonly notifier = new Notifier()
   private waiting: Array<Command> = []
   private batch: Array<Command> = []
   private batchLimit = MAX_BATCH
@@ -57,11 +57,13 @@ export class Committer {
     storage: Service,
     private readonly clock: Clock.Clock,
     readonly listeners = new Set<(commit: Commit) => void>(),
-    isSiding = false
+    isForBlockedWrites = false
   ) {
-    // The siding has no passenger, so its executor learns of new work from hints, as another process would.
-    this.writer = new GroupWriter(id, isSiding ? undefined : id, storage, clock)
-    this.siding = isSiding ? undefined : new Committer(`${id}-siding`, storage, clock, listeners, true)
+    // The committer of blocked writes claims nothing, so its executor learns of new work from hints, as others do.
+    this.writer = new GroupWriter(id, isForBlockedWrites ? undefined : id, storage, clock)
+    this.blockedWrites = isForBlockedWrites
+      ? undefined
+      : new Committer(`${id}-blocked`, storage, clock, listeners, true)
   }
 
   get isClosed(): boolean {
@@ -70,25 +72,25 @@ export class Committer {
 
   submit<A>(command: Command<A>): void {
     if (this.closedWith) return command.failed(this.closedWith)
-    if (this.siding?.hasWriteOf(command.runId)) return this.siding.submit(command)
+    if (this.blockedWrites?.hasWriteOf(command.runId)) return this.blockedWrites.submit(command)
     this.waiting.push(command)
-    this.bell.ring()
+    this.notifier.notify()
   }
 
-  /** Has the passenger asked whether it wants a transaction. */
-  readonly poke = this.bell.ring
+  /** Has the claim stage asked whether it wants a transaction. */
+  readonly poke = this.notifier.notify
 
   /** Fails the commands that are left, and all later ones. */
   close(): void {
     const message = "The client or executor has been shut down. Keep its Layer open for as long as it is used."
     this.closedWith = new StorageError({ reason: "rejected", message })
     for (const command of [...this.batch.splice(0), ...this.waiting.splice(0)]) command.failed(this.closedWith)
-    this.siding?.close()
+    this.blockedWrites?.close()
   }
 
   /** Waits for commands, and sees one batch of them through. */
   readonly round: Effect.Effect<void> = Effect.gen(this, function*() {
-    while (this.waiting.length === 0 && !this.passenger?.wantsTransaction()) yield* this.bell.wait
+    while (this.waiting.length === 0 && !this.claimStage?.wantsTransaction()) yield* this.notifier.wait
     // Fibers that the last commit released are about to submit their next commands.
     yield* Effect.yieldNow({ priority: 1 })
     const contended = new LockSet()
@@ -107,7 +109,7 @@ export class Committer {
       }
       if (error.reason === "conflict") {
         const lasts = tries >= LASTING_CONFLICT.tries || nowOn(this.clock) - startedAt >= LASTING_CONFLICT.millis
-        if (lasts && this.makeWay() && this.siding) return
+        if (lasts && this.makeWay() && this.blockedWrites) return
         if (tries < TRIES_WITHOUT_PAUSE) continue
       }
       yield* this.complain(error)
@@ -125,7 +127,7 @@ export class Committer {
         commands = this.batch
         return commands.map(({ transition }) => transition)
       },
-      claim: isIsolating ? undefined : this.passenger?.claim,
+      claim: isIsolating ? undefined : this.claimStage?.claim,
       contended,
       onDoubt: (error) => {
         this.giveUpOnOverdue(error)
@@ -135,7 +137,7 @@ export class Committer {
     return Effect.matchEffect(this.writer.commit(group), {
       onSuccess: (committed) => this.publish(commands, committed),
       onFailure: (error) => {
-        this.passenger?.rolledBack()
+        this.claimStage?.rolledBack()
         return Effect.succeed(error)
       }
     })
@@ -179,10 +181,10 @@ export class Committer {
 
   /**
    * Gets a batch that is stuck out of the way, with the later writes of its runs, and says whether there was one. It
-   * goes to the siding. There it is halved until the command that is stuck is alone, and that goes to the back.
+   * goes to `blockedWrites`. There it is halved until the command that is stuck is alone, and that goes to the back.
    */
   private makeWay(): boolean {
-    if (!this.siding && this.batch.length > 1) {
+    if (!this.blockedWrites && this.batch.length > 1) {
       this.halve()
       return true
     }
@@ -193,7 +195,7 @@ export class Committer {
     const moved = [...stuck, ...this.waiting.filter(follows)]
     this.waiting = [...this.batch.filter(({ isUrgent }) => isUrgent), ...this.waiting.filter((one) => !follows(one))]
     this.batch = []
-    for (const command of moved) (this.siding ?? this).submit(command)
+    for (const command of moved) (this.blockedWrites ?? this).submit(command)
     return true
   }
 

@@ -20,12 +20,12 @@ export interface Commit {
 }
 
 /** Claims runs within a transaction, and gives what to do if that commits. */
-export type ClaimStage = (transaction: Transaction, workspace: Workspace) => Operation<() => void>
+export type ClaimRuns = (transaction: Transaction, workspace: Workspace) => Operation<() => void>
 
 export interface Group {
   /** Called once the transaction is open, so that it can include what arrived meanwhile. */
   readonly take: () => ReadonlyArray<Transition<unknown>>
-  readonly claim: ClaimStage | undefined
+  readonly claim: ClaimRuns | undefined
   readonly contended: LockSet
   /** Called each time that it fails to learn whether a commit happened. */
   readonly onDoubt: (error: StorageError) => Effect.Effect<void>

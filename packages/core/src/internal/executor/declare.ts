@@ -1,16 +1,16 @@
 import * as Effect from "effect/Effect"
-import type * as Executor from "../../Executor.ts"
-import type * as Task from "../../Task.ts"
-import type { Definition } from "../client/definition.ts"
-import type { Engine } from "../client/engine.ts"
-import { scheduleOf } from "../client/schedules.ts"
+import type * as Executor from "../../types/Executor.ts"
+import type * as Task from "../../types/Task.ts"
+import { scheduleOf } from "../commands/schedules.ts"
+import type { Definition } from "../definitions/definition.ts"
+import type { Engine } from "../engine/engine.ts"
 import type { ScheduleDeclaration } from "../state/records.ts"
 import { declareQueue, declareTask } from "../transitions/queues.ts"
 import { putSchedule, undeclareSchedule } from "../transitions/schedules.ts"
 import { checked } from "../util/refusal.ts"
 import type { Lease } from "./lease.ts"
-import type { Roster } from "./roster.ts"
-import { type Repertoire, repertoireOf } from "./settings.ts"
+import type { RunPool } from "./pool.ts"
+import { type Catalog, catalogOf } from "./settings.ts"
 
 const scheduleIn = (
   engine: Engine,
@@ -26,12 +26,12 @@ const scheduleIn = (
 /** Gives an executor its tasks. What their code says of queues and schedules is stored, and the last to say it wins. */
 export class Declarer {
   private given: ReadonlyArray<Task.AnyImplemented> = []
-  private declared: Repertoire = { tasks: [], queues: [] }
+  private declared: Catalog = { tasks: [], queues: [] }
   private readonly mutex = Effect.unsafeMakeSemaphore(1)
 
   constructor(
     private readonly engine: Engine,
-    private readonly roster: Roster,
+    private readonly pool: RunPool,
     private readonly lease: Lease,
     private readonly options: Executor.Options
   ) {}
@@ -39,9 +39,9 @@ export class Declarer {
   /** A task is declared in the storage before the executor can claim it, so that its queue's limit is in force. */
   add(added: ReadonlyArray<Task.AnyImplemented>): Effect.Effect<void, Executor.StartError> {
     return this.mutex.withPermits(1)(Effect.gen(this, function*() {
-      const { engine, roster, options, declared } = this
+      const { engine, pool, options, declared } = this
       const given = Array.isArray(added) ? [...this.given, ...added] : added
-      const all = yield* checked<Repertoire, Executor.StartError>(() => repertoireOf({ ...options, tasks: given }))
+      const all = yield* checked<Catalog, Executor.StartError>(() => catalogOf({ ...options, tasks: given }))
       const current = [...new Map(all.tasks.map((task) => [task.id, task])).values()]
       const fresh = current.filter((task) => !declared.tasks.includes(task))
       const schedules = yield* Effect.forEach(fresh, (task) => scheduleIn(engine, task))
@@ -55,7 +55,7 @@ export class Declarer {
       ])
 
       for (const { name } of queues) engine.knownQueues.add(name)
-      for (const task of all.tasks) for (const registry of [engine.tasks, roster.tasks]) registry.add(task)
+      for (const task of all.tasks) for (const registry of [engine.tasks, pool.tasks]) registry.add(task)
       const tasks = all.tasks.map(({ id, declaration }) => ({ id, version: declaration!.version }))
       const scheduled = current.filter((task) => task.implementation!.schedule).map(({ id }) => id)
       engine.abilities = { id: engine.id, tasks, machines: options.machines, schedules: scheduled }

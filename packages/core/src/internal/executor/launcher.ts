@@ -1,10 +1,10 @@
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
-import { ClientTag, type Engine } from "../client/engine.ts"
-import { type Branch, currentBranch, currentScope } from "../replay/branch.ts"
-import { repeatable } from "../replay/readings.ts"
-import { sleepOn } from "../replay/sleep.ts"
-import { telemetry } from "../replay/telemetry.ts"
+import { ClientTag, type Engine } from "../engine/engine.ts"
+import { sleepOn } from "../operations/sleep.ts"
+import { type Branch, currentBranch, currentScope } from "../replay/execution/branch.ts"
+import { repeatable } from "../replay/execution/recordedReads.ts"
+import { telemetry } from "../replay/execution/telemetry.ts"
 import { type Launcher, makeLauncher } from "../runtime/launcher.ts"
 
 /** Starts an executor's fibers. Its runs get its client, and a clock, random source, logger and tracer that replay. */

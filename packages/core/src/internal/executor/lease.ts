@@ -1,13 +1,13 @@
 import * as Effect from "effect/Effect"
 import type { Operation, Transaction } from "../../Storage.ts"
-import type { Engine } from "../client/engine.ts"
 import { absorb } from "../commit/load.ts"
+import type { Engine } from "../engine/engine.ts"
 import { type KeyOf, recordKey, type RecordOf } from "../state/records.ts"
 import { putLease } from "../transitions/lease.ts"
 import { Transition } from "../transitions/transition.ts"
 import type { Workspace } from "../transitions/workspace.ts"
 import { Alarm } from "../util/background.ts"
-import type { Roster } from "./roster.ts"
+import type { RunPool } from "./pool.ts"
 import type { Settings } from "./settings.ts"
 
 /** An idle executor's lease only shows that it is there. It is renewed on the storage's ticks, so it cannot be short. */
@@ -26,7 +26,7 @@ export class Lease {
   private renewAt = -Infinity
   private coversRuns = false
 
-  constructor(private readonly engine: Engine, private readonly settings: Settings, private readonly roster: Roster) {
+  constructor(private readonly engine: Engine, private readonly settings: Settings, private readonly pool: RunPool) {
     this.key = recordKey("executor", engine.id)
     this.startedAt = engine.now()
     this.heartbeat = new Alarm(engine.clock)
@@ -40,13 +40,13 @@ export class Lease {
   }
 
   readonly renew: Operation<void> = Effect.suspend(() => {
-    const coversRuns = this.roster.held.size > 0
+    const coversRuns = this.pool.held.size > 0
     // The effect of a renewal must come before that of the claim which follows it in the same commit.
     return Effect.async((resume) =>
       this.engine.committer.submit<() => void>({
         transition: new Transition<() => void>(
           { records: [this.key] },
-          (workspace) => this.put(workspace, coversRuns || this.roster.held.size > 0)
+          (workspace) => this.put(workspace, coversRuns || this.pool.held.size > 0)
         ),
         deadline: this.endsAt === -Infinity ? this.engine.now() + this.engine.settings.storageTimeout : Infinity,
         isUrgent: true,
@@ -78,7 +78,7 @@ export class Lease {
   }
 
   private put(workspace: Workspace, coversRuns: boolean): () => void {
-    const { engine, settings, roster } = this
+    const { engine, settings, pool } = this
     const { now } = workspace
     const length = coversRuns ? settings.lease : Math.max(settings.lease, IDLE_LEASE)
     const record: RecordOf<"executor"> = {
@@ -98,9 +98,9 @@ export class Lease {
       this.renewAt = now + Math.floor(length / 3)
       this.coversRuns = coversRuns
       this.arm()
-      for (const session of [...roster.held.values()]) {
+      for (const session of [...pool.held.values()]) {
         if (existed) session.nudge()
-        else roster.lost(session)
+        else pool.lost(session)
       }
     }
   }

@@ -1,9 +1,9 @@
 import type * as Context from "effect/Context"
 import { UsageError } from "../../Errors.ts"
-import type * as Executor from "../../Executor.ts"
+import type * as Executor from "../../types/Executor.ts"
 import type { AttemptDefaults } from "../attempt/attempt.ts"
-import { type Definition, definitionOf, policiesOf, queueDeclarationOf } from "../client/definition.ts"
-import { globalLimitOf } from "../client/queues.ts"
+import { type Definition, definitionOf, policiesOf, queueDeclarationOf } from "../definitions/definition.ts"
+import { globalLimitOf } from "../queries/queues.ts"
 import type { QueueDeclaration, RecordFields } from "../state/records.ts"
 import * as check from "../util/check.ts"
 import { limitToMillis, toMillis } from "../util/duration.ts"
@@ -68,12 +68,12 @@ const queuesOf = (
 }
 
 /** What an executor runs. Unlike its other settings, this can grow while it is running. */
-export interface Repertoire {
+export interface Catalog {
   readonly tasks: ReadonlyArray<Definition>
   readonly queues: ReadonlyArray<QueueDeclaration>
 }
 
-export const repertoireOf = (options: Pick<Executor.Options, "tasks" | "queues">): Repertoire => {
+export const catalogOf = (options: Pick<Executor.Options, "tasks" | "queues">): Catalog => {
   const tasks = tasksOf(options)
   return { tasks, queues: queuesOf(options, tasks) }
 }

@@ -1,14 +1,14 @@
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
-import type { Engine } from "../client/engine.ts"
+import type { Engine } from "../engine/engine.ts"
 import { resign } from "../transitions/lease.ts"
-import { Bell } from "../util/background.ts"
+import { Notifier } from "../util/background.ts"
 import { within } from "../util/time.ts"
-import type { Intake } from "./intake.ts"
-import type { Roster } from "./roster.ts"
+import type { Dispatcher } from "./dispatcher.ts"
+import type { Upkeep } from "./maintenance/upkeep.ts"
+import type { RunPool } from "./pool.ts"
 import type { Settings } from "./settings.ts"
-import type { Upkeep } from "./upkeep.ts"
 
 /** How long the last writes may take. If the storage is away, the lease runs out and the runs are recovered. */
 const LAST_WRITES = 5000
@@ -19,25 +19,25 @@ const realClock = Clock.make()
 export const shutDown = (
   engine: Engine,
   settings: Settings,
-  { intake, roster, upkeep }: { readonly intake: Intake; readonly roster: Roster; readonly upkeep: Upkeep }
+  { dispatcher, pool, upkeep }: { readonly dispatcher: Dispatcher; readonly pool: RunPool; readonly upkeep: Upkeep }
 ): Effect.Effect<void> =>
   Effect.gen(function*() {
     // Real time bounds each stage too, so that closing the Layer ends even if nobody moves a test clock.
     const atMost = (millis: number, effect: Effect.Effect<unknown>): Effect.Effect<boolean> =>
       within(realClock, millis, within(engine.clock, millis, effect))
-    const freed = new Bell()
+    const freed = new Notifier()
     const emptied = Effect.gen(function*() {
-      while (roster.held.size > 0) yield* freed.wait
+      while (pool.held.size > 0) yield* freed.wait
     })
 
-    intake.isOpen = false
-    roster.onFreed = freed.ring
-    roster.announceShutdown()
+    dispatcher.isOpen = false
+    pool.onFreed = freed.notify
+    pool.announceShutdown()
     if (settings.shutdownGrace > 0) yield* atMost(settings.shutdownGrace, emptied)
 
-    roster.dismissAll()
-    yield* atMost(settings.cancelTimeout, Fiber.awaitAll([...roster.leaving.values()]))
-    yield* Fiber.interruptAll([...roster.leaving.values()])
+    pool.dismissAll()
+    yield* atMost(settings.cancelTimeout, Fiber.awaitAll([...pool.leaving.values()]))
+    yield* Fiber.interruptAll([...pool.leaving.values()])
     const lastWrites = Effect.zipRight(engine.commit(resign(engine.id)), upkeep.report)
     yield* within(realClock, LAST_WRITES, Effect.ignoreLogged(lastWrites))
   })

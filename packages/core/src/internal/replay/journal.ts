@@ -1,9 +1,9 @@
 import { type Entry, type Identity, isOpening } from "../state/entry.ts"
 import { OperationRecord } from "../state/operation.ts"
-import type { Branch } from "./branch.ts"
+import type { Branch } from "./execution/branch.ts"
 
 /** An operation, as one execution of the run sees it. */
-export class Slot extends OperationRecord {
+export class OperationState extends OperationRecord {
   /** What it is and where, once this execution has come to it. */
   identity: Identity | undefined
   /** What it was and where, if an earlier execution came to it. */
@@ -12,15 +12,15 @@ export class Slot extends OperationRecord {
   /** Whether this execution has reached it. */
   isTaken = false
   isDelivered = false
-  /** Whether this execution has noted its position, ahead of any record. */
+  /** Whether this execution has written its position, ahead of any record. */
   isReserved = false
   /** Whether it is a wait that keeps the run's slot in its queue, if it says. */
   holdsSlot: boolean | undefined
   /** The result for which an earlier execution gave it up, if that still stands. */
-  cutBy: Slot | undefined
+  cutBy: OperationState | undefined
 }
 
-const isUndoable = ({ opening }: Slot): boolean => opening?.type === "step" && opening.undoable === true
+const isUndoable = ({ opening }: OperationState): boolean => opening?.type === "step" && opening.undoable === true
 
 /** A run's journal in memory. */
 export class Journal {
@@ -35,16 +35,16 @@ export class Journal {
   lastSeen = 0
   /** What earlier executions recorded, until the replay begins. */
   private past: Array<Entry> = []
-  private readonly slots = new Map<string, Slot>()
+  private readonly operations = new Map<string, OperationState>()
   /** What earlier executions recorded and this one has not reached. */
-  private unreached: Set<Slot> | undefined
+  private unreached: Set<OperationState> | undefined
   /** The `seq` of the last entry that shows new work: any operation but a plain sleep or a wait for what exists. */
   lastWork = 0
   /** How many plain sleeps have become timers since any other operation began. */
   sleepsInARow = 0
 
   /** Takes the next entry, and gives the operation that it is about. Any other entry is ignored. */
-  add(entry: Entry): Slot | undefined {
+  add(entry: Entry): OperationState | undefined {
     if (entry.seq !== this.length + 1) return undefined
     this.length++
     if (entry.type === "attempt") return void this.attempts.push(entry)
@@ -53,9 +53,9 @@ export class Journal {
     else if (entry.type === "slept" || entry.type === "place") return undefined
     const opens = isOpening(entry)
     if (opens) this.count(entry)
-    const slot = opens || entry.type === "place" ? this.slot(entry.key) : this.slots.get(entry.key)
-    slot?.add(entry)
-    return slot
+    const operation = opens || entry.type === "place" ? this.operation(entry.key) : this.operations.get(entry.key)
+    operation?.add(entry)
+    return operation
   }
 
   /** Marks the end of what earlier executions recorded, and gives it. */
@@ -65,23 +65,23 @@ export class Journal {
     this.loadedLength = this.length
     if (entries.length === 0) return NO_PAST
     this.past = []
-    const standing = ({ opening, detourFrom, isRedone }: Slot): boolean =>
+    const standing = ({ opening, detourFrom, isRedone }: OperationState): boolean =>
       opening !== undefined && detourFrom === undefined && !isRedone
-    this.unreached = new Set([...this.slots.values()].filter(standing))
+    this.unreached = new Set([...this.operations.values()].filter(standing))
     let lastBegun = 0
     for (const { opening } of this.unreached) lastBegun = Math.max(lastBegun, opening!.seq)
     for (const entry of entries) {
       if ("seen" in entry) this.lastSeen = Math.max(this.lastSeen, entry.seen ?? 0)
       if (entry.type !== "cut") continue
-      const cause = this.slots.get(entry.cause!)
-      this.slot(entry.key).cutBy = cause && standing(cause) && cause.opening!.seq < entry.seq ? cause : undefined
+      const cause = this.operations.get(entry.cause!)
+      this.operation(entry.key).cutBy = cause && standing(cause) && cause.opening!.seq < entry.seq ? cause : undefined
     }
     return { entries, lastBegun }
   }
 
   /** Whether any record that meets `test` has yet to be reached. */
-  hasUnreached(test: (slot: Slot) => boolean = () => true): boolean {
-    for (const slot of this.unreached ?? []) if (test(slot)) return true
+  hasUnreached(test: (operation: OperationState) => boolean = () => true): boolean {
+    for (const operation of this.unreached ?? []) if (test(operation)) return true
     return false
   }
 
@@ -91,36 +91,36 @@ export class Journal {
 
   /** The names of the recorded steps that have an undo, and that this execution has not reached. */
   unreachedUndos(test: (key: string) => boolean = () => true): Array<string> {
-    return [...this.unreached ?? []].filter((slot) => isUndoable(slot) && test(slot.key)).map(({ opening }) =>
-      opening!.name
-    )
+    return [...this.unreached ?? []].filter((operation) => isUndoable(operation) && test(operation.key)).map((
+      { opening }
+    ) => opening!.name)
   }
 
-  recorded(key: string): Slot | undefined {
-    const slot = this.slots.get(key)
-    return slot?.opening ? slot : undefined
+  recorded(key: string): OperationState | undefined {
+    const operation = this.operations.get(key)
+    return operation?.opening ? operation : undefined
   }
 
   /** The operation with this key, recorded or not, which this execution has now reached. */
-  take(key: string): Slot {
-    const slot = this.slot(key)
-    slot.isTaken = true
-    this.unreached?.delete(slot)
-    return slot
+  take(key: string): OperationState {
+    const operation = this.operation(key)
+    operation.isTaken = true
+    this.unreached?.delete(operation)
+    return operation
   }
 
   /** Lets go of an operation whose result has been delivered, so that a long run does not hold them all. */
-  release(slot: Slot): void {
-    this.slots.delete(slot.key)
+  release(operation: OperationState): void {
+    this.operations.delete(operation.key)
   }
 
-  slot(key: string): Slot {
-    let slot = this.slots.get(key)
-    if (!slot) this.slots.set(key, slot = new Slot(key))
-    return slot
+  operation(key: string): OperationState {
+    let operation = this.operations.get(key)
+    if (!operation) this.operations.set(key, operation = new OperationState(key))
+    return operation
   }
 
-  private count(entry: NonNullable<Slot["opening"]>): void {
+  private count(entry: NonNullable<OperationState["opening"]>): void {
     const kind = entry.type === "step" ? "step" : entry.kind
     if (kind !== "sleep") this.sleepsInARow = 0
     else if (entry.type === "call") this.sleepsInARow++

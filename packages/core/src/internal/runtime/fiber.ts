@@ -1,6 +1,7 @@
 /** What the engine reads from fibers, and does to them without being in one. */
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
@@ -69,3 +70,6 @@ export const blockersOf = (fiber: AnyFiber): "engine" | Array<number> => {
   const blocker = (fiber as { readonly _asyncBlockingOn?: FiberId.FiberId | null })._asyncBlockingOn ?? FiberId.none
   return blocker === THE_ENGINE ? "engine" : [...FiberId.ids(blocker)]
 }
+
+/** A `Deferred` that is made outside any fiber. */
+export const unsafeDeferred = <A, E = never>(): Deferred.Deferred<A, E> => Deferred.unsafeMake<A, E>(FiberId.none)

@@ -75,3 +75,10 @@ export const makeLauncher = <Owner>(
         })
     }
   })
+
+/** Runs an effect with no logger and no tracer. */
+export const silently = <A>(effect: Effect.Effect<A>): Effect.Effect<A> =>
+  effect.pipe(
+    Effect.locally(FiberRef.currentLoggers, HashSet.empty()),
+    Effect.withTracer(Context.get(DefaultServices.liveServices, Tracer.Tracer))
+  )

@@ -1,11 +1,11 @@
 /** The writes that end an attempt. */
 import type { AttemptEntry, ClosingEntry } from "../state/entry.ts"
 import type { Divergence, Ending, RunState } from "../state/run.ts"
-import { keepOutcome, own } from "./belongings.ts"
+import { keepOutcome, own } from "./attachments.ts"
 import { finish } from "./end.ts"
 import { type Fence, fenced, NOTHING } from "./fence.ts"
+import type { Write } from "./journal.ts"
 import { requeue, scheduleFor } from "./queueing.ts"
-import type { Write } from "./record.ts"
 import type { Needs } from "./transition.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
 

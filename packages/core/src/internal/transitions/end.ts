@@ -1,5 +1,5 @@
 import type { Ending } from "../state/run.ts"
-import { keepOutcome } from "./belongings.ts"
+import { keepOutcome } from "./attachments.ts"
 import { closeAllWaits, wakeWaiters } from "./waitpoints.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
 

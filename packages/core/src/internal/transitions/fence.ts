@@ -1,17 +1,17 @@
-/** Every write by an executor names the epoch of its claim, and carries what the run has noted since its last. */
+/** Every write by an executor names the epoch of its claim, and carries what the run has buffered since its last. */
 import type { RecordKey } from "../../Storage.ts"
 import { type CallEntry, type Entry, type NewEntry, waitpointIds } from "../state/entry.ts"
 import { logBlob, type StoredLog } from "../state/log.ts"
 import { type MetadataChange, MetadataDraft } from "../state/metadata.ts"
 import { recordKey } from "../state/records.ts"
 import { isHeld, type RunState } from "../state/run.ts"
-import { own, setMetadata, setTags } from "./belongings.ts"
+import { own, setMetadata, setTags } from "./attachments.ts"
 import { type Needs, Transition } from "./transition.ts"
 import { abandonWait } from "./waitpoints.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
 
 /** What is not worth a commit of its own, and so goes with the run's next write. */
-export interface Notes {
+export interface BufferedWrites {
   readonly entries: ReadonlyArray<NewEntry>
   readonly abandoned: ReadonlyArray<Entry<CallEntry>>
   /** By the id of the run whose metadata it is. */
@@ -28,7 +28,7 @@ export interface Fence {
   /** Whether the executor knows that the run is canceled, and writes as part of cleaning up. */
   readonly isCleanup: boolean
   readonly activeTime: number
-  readonly notes: Notes | undefined
+  readonly buffered: BufferedWrites | undefined
 }
 
 /** The answer to a write whose run has been taken from its executor. */
@@ -37,12 +37,12 @@ export type Lost = typeof LOST
 
 export const NOTHING: Needs = {}
 
-const withNotes = (needs: Needs, { runId, notes }: Fence): Needs => {
+const withBuffered = (needs: Needs, { runId, buffered }: Fence): Needs => {
   const runs = needs.runs ? [runId, ...needs.runs] : [runId]
-  if (!notes) return needs === NOTHING ? { runs } : { ...needs, runs }
-  const owners = [...notes.metadata.keys()]
+  if (!buffered) return needs === NOTHING ? { runs } : { ...needs, runs }
+  const owners = [...buffered.metadata.keys()]
   const records: Array<RecordKey> = [...needs.records ?? [], ...owners.map((id) => recordKey("metadata", id))]
-  return { ...needs, runs: [...runs, ...owners], records, waitpoints: notes.abandoned.flatMap(waitpointIds) }
+  return { ...needs, runs: [...runs, ...owners], records, waitpoints: buffered.abandoned.flatMap(waitpointIds) }
 }
 
 const changeMetadata = (workspace: Workspace, id: string, changes: ReadonlyArray<MetadataChange>): void => {
@@ -53,20 +53,20 @@ const changeMetadata = (workspace: Workspace, id: string, changes: ReadonlyArray
   setMetadata(workspace, workspace.runs.edit(id), draft.value)
 }
 
-const applyNotes = (workspace: Workspace, run: RunDraft, notes: Notes): void => {
-  for (const entry of notes.entries) {
+const applyBuffered = (workspace: Workspace, run: RunDraft, buffered: BufferedWrites): void => {
+  for (const entry of buffered.entries) {
     if (entry.type === "payload") own(run, entry.outcome.value)
     workspace.append(run, entry)
   }
-  if (notes.doubts) run.doubts = [...run.doubts ?? [], ...notes.doubts]
-  for (const call of notes.abandoned) abandonWait(workspace, run, call)
-  for (const [id, changes] of notes.metadata) changeMetadata(workspace, id, changes)
-  if (notes.tags) setTags(workspace, run, notes.tags)
-  if (notes.fired) run.fired = [...new Set([...run.fired ?? [], ...notes.fired])]
-  if (notes.logs.length > 0) {
-    workspace.blobs.push({ ...logBlob(run.id, run.logBlobs ?? 0), text: JSON.stringify(notes.logs) })
+  if (buffered.doubts) run.doubts = [...run.doubts ?? [], ...buffered.doubts]
+  for (const call of buffered.abandoned) abandonWait(workspace, run, call)
+  for (const [id, changes] of buffered.metadata) changeMetadata(workspace, id, changes)
+  if (buffered.tags) setTags(workspace, run, buffered.tags)
+  if (buffered.fired) run.fired = [...new Set([...run.fired ?? [], ...buffered.fired])]
+  if (buffered.logs.length > 0) {
+    workspace.blobs.push({ ...logBlob(run.id, run.logBlobs ?? 0), text: JSON.stringify(buffered.logs) })
     run.logBlobs = (run.logBlobs ?? 0) + 1
-    run.logLines = (run.logLines ?? 0) + notes.logs.length
+    run.logLines = (run.logLines ?? 0) + buffered.logs.length
   }
 }
 
@@ -76,11 +76,11 @@ export const fenced = <A>(
   needs: Needs,
   apply: (workspace: Workspace, run: RunDraft) => A | Transition<A>
 ): Transition<A | Lost> =>
-  new Transition<A | Lost>(withNotes(needs, fence), (workspace) => {
+  new Transition<A | Lost>(withBuffered(needs, fence), (workspace) => {
     const stored = workspace.runs.get(fence.runId)
     if (stored?.epoch !== fence.epoch || !isHeld(stored)) return LOST
     const run = workspace.runs.edit(fence.runId)
     run.activeTime = fence.activeTime
-    if (fence.notes) applyNotes(workspace, run, fence.notes)
+    if (fence.buffered) applyBuffered(workspace, run, fence.buffered)
     return apply(workspace, run)
   })

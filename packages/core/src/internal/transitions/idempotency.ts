@@ -1,6 +1,6 @@
 import type { KeyOf } from "../state/records.ts"
 import type { Target } from "../state/run.ts"
-import type { Writable } from "./table.ts"
+import type { Writable } from "./trackedRows.ts"
 import { Transition } from "./transition.ts"
 import type { Workspace } from "./workspace.ts"
 

@@ -2,8 +2,8 @@
 import type { CallIdentity } from "../state/entry.ts"
 import { isParked, PARKED } from "../state/run.ts"
 import { type Fence, fenced, type Lost, NOTHING } from "./fence.ts"
+import { addCall, type Write } from "./journal.ts"
 import { enqueue, requeue, setStatus } from "./queueing.ts"
-import { addCall, type Write } from "./record.ts"
 import { Transition } from "./transition.ts"
 
 export interface Parking {

@@ -4,7 +4,7 @@ import { recordKey } from "../state/records.ts"
 import { isLive, type RunState, type Target } from "../state/run.ts"
 import type { TokenState } from "../state/token.ts"
 import { optional } from "../util/check.ts"
-import { setMetadata, setTags } from "./belongings.ts"
+import { setMetadata, setTags } from "./attachments.ts"
 import { Transition } from "./transition.ts"
 import type { Workspace } from "./workspace.ts"
 

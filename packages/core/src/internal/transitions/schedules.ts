@@ -59,7 +59,7 @@ const fire = (workspace: Workspace, schedule: Schedule, at: number): Schedule =>
 }
 
 /** Keeps the ticks from here on for later. It looks again at each, and sooner while the task has not been gone for long. */
-const hold = ({ now }: Workspace, schedule: Schedule, last: RunState): Schedule => ({
+const defer = ({ now }: Workspace, schedule: Schedule, last: RunState): Schedule => ({
   ...schedule,
   heldTick: schedule.dueAt,
   dueAt: Math.min(nextTick(schedule, now), now + Math.max(ON_TIME, now - last.createdAt))
@@ -69,7 +69,7 @@ const fireDue = (workspace: Workspace, due: Schedule, isServed: boolean): Schedu
   let schedule: Schedule = { ...due, dueAt: pendingTick(due), heldTick: undefined }
   for (let count = 0; count < TICKS_AT_ONCE && schedule.dueAt! <= workspace.now; count++) {
     const last = isServed ? undefined : lastRunOf(workspace, schedule)
-    if (last?.attempt === 0) return hold(workspace, schedule, last)
+    if (last?.attempt === 0) return defer(workspace, schedule, last)
     const at = schedule.catchUp === "all" ? schedule.dueAt! : lastTick(schedule, schedule.dueAt!, workspace.now)
     if (schedule.catchUp !== "none" || workspace.now - at <= ON_TIME) schedule = fire(workspace, schedule, at)
     schedule = { ...schedule, dueAt: nextTick(schedule, at) }

@@ -11,16 +11,16 @@ import { engineFailure, isInline, type Outcome } from "../state/outcome.ts"
 import { isParked, type Target } from "../state/run.ts"
 import { notFound } from "../util/refusal.ts"
 import { enqueue } from "./queueing.ts"
-import type { Table } from "./table.ts"
+import type { TrackedRows } from "./trackedRows.ts"
 import { type Needs, Transition } from "./transition.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
 
 const isToken = (id: string): boolean => id.startsWith("tok")
 
-const tableOf = (
+const rowsFor = (
   workspace: Workspace,
   id: string
-): Pick<Table<Target & { dueAt?: number | undefined }>, "get" | "edit"> =>
+): Pick<TrackedRows<Target & { dueAt?: number | undefined }>, "get" | "edit"> =>
   isToken(id) ? workspace.tokens : workspace.runs
 
 export const targetNeeds = (ids: ReadonlyArray<string>): Needs => ({
@@ -46,9 +46,9 @@ const addResult = (workspace: Workspace, run: RunDraft, result: Omit<ResultEntry
 
 /** Keeps retention from deleting a run or token while the run `byId` is live. */
 export const markNeeded = (workspace: Workspace, id: string, byId: string): void => {
-  const table = tableOf(workspace, id)
-  const target = table.get(id)
-  if (target && !target.neededBy?.includes(byId)) table.edit(id).neededBy = [...target.neededBy ?? [], byId]
+  const rows = rowsFor(workspace, id)
+  const target = rows.get(id)
+  if (target && !target.neededBy?.includes(byId)) rows.edit(id).neededBy = [...target.neededBy ?? [], byId]
 }
 
 const addOutcomeOf = (workspace: Workspace, run: RunDraft, key: string, target: Target): void => {
@@ -83,14 +83,14 @@ export const openWait = (workspace: Workspace, run: RunDraft, call: Entry<CallEn
   }
   if (ids.length > 1) setUnresolved(run, key, ids.length)
   distinctTargets(call).forEach((id, index) => {
-    const table = tableOf(workspace, id)
-    const target = table.get(id)
+    const rows = rowsFor(workspace, id)
+    const target = rows.get(id)
     if (!target) {
       const outcome = engineFailure(notFound(isToken(id) ? "token" : "run", id))
       return addResult(workspace, run, { key, target: id, outcome })
     }
     if (target.outcome) return addOutcomeOf(workspace, run, key, target)
-    if (!target.awaited) table.edit(id).awaited = true
+    if (!target.awaited) rows.edit(id).awaited = true
     insert(workspace, run, { id: ids[index]!, runId: run.id, key, target: id })
   })
 }
@@ -117,7 +117,7 @@ export const resolve = (waitpoint: Waitpoint): Transition<void> => {
   return new Transition({ runs: [runId], waitpoints: [id] }, (workspace) => {
     if (!workspace.waitpoints.certain.get(id)) return
     if (waitpoint.target === undefined) return addResult(workspace, remove(workspace, runId, id)!, { key })
-    const target = tableOf(workspace, waitpoint.target).get(waitpoint.target)!
+    const target = rowsFor(workspace, waitpoint.target).get(waitpoint.target)!
     if ((workspace.runs.get(runId)!.timersFrom ?? Infinity) > target.finishedAt!) {
       return addOutcomeOf(workspace, remove(workspace, runId, id)!, key, target)
     }

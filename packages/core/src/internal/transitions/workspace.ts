@@ -4,9 +4,9 @@ import type { KeyOf, Kind, RecordOf } from "../state/records.ts"
 import { isHeld, type RunState } from "../state/run.ts"
 import { runOf } from "../state/runShape.ts"
 import type { TokenState } from "../state/token.ts"
-import { type Change, Table, type Writable } from "./table.ts"
+import { type Change, TrackedRows, type Writable } from "./trackedRows.ts"
+import { TrackedWaitpoints } from "./trackedWaitpoints.ts"
 import type { Transition } from "./transition.ts"
-import { WaitpointTable } from "./waitpointTable.ts"
 
 export type RunDraft = Writable<RunState>
 export type TokenDraft = Writable<TokenState>
@@ -18,15 +18,15 @@ export const freesSlot = ({ before, after }: Change<RunState>): boolean =>
 
 /** The rows that one transaction has read, and what it has done to them. Transitions see nothing else. */
 export class Workspace {
-  readonly runs = new Table<RunState>((stored) => {
+  readonly runs = new TrackedRows<RunState>((stored) => {
     const run = runOf(stored)
     run.revision++
     run.updatedAt = this.now
     return run
   })
-  readonly tokens = new Table<TokenState>((token) => ({ ...token }))
-  readonly records = new Table<RecordRow>((record) => ({ ...record }))
-  readonly waitpoints = new WaitpointTable()
+  readonly tokens = new TrackedRows<TokenState>((token) => ({ ...token }))
+  readonly records = new TrackedRows<RecordRow>((record) => ({ ...record }))
+  readonly waitpoints = new TrackedWaitpoints()
   /** The ids of each run's children, and of each executor's runs, as they were read. */
   readonly children = new Map<string, Array<string>>()
   readonly held = new Map<string, Array<string>>()

@@ -37,20 +37,20 @@ export const sideBySide = <A, E, R>(effects: Iterable<Effect.Effect<A, E, R>>): 
   )
 
 /** Wakes one waiting fiber. Any number of rings while it is busy count as one. */
-export class Bell {
-  private rung = false
+export class Notifier {
+  private isNotified = false
   private waiter: (() => void) | undefined
 
-  readonly ring = (): void => {
-    this.rung = true
+  readonly notify = (): void => {
+    this.isNotified = true
     const waiter = this.waiter
     this.waiter = undefined
     waiter?.()
   }
 
   readonly wait: Effect.Effect<void> = Effect.async<void>((resume) => {
-    const wake = (): void => resume(Effect.sync(() => void (this.rung = false)))
-    if (this.rung) wake()
+    const wake = (): void => resume(Effect.sync(() => void (this.isNotified = false)))
+    if (this.isNotified) wake()
     else this.waiter = wake
   })
 }
@@ -58,14 +58,14 @@ export class Bell {
 /** Wakes one waiting fiber at the earliest of the times that it has been set to. */
 export class Alarm {
   private time = Infinity
-  private readonly moved = new Bell()
+  private readonly moved = new Notifier()
 
   constructor(private readonly clock: Clock.Clock) {}
 
   set(time: number): void {
     if (time >= this.time) return
     this.time = time
-    this.moved.ring()
+    this.moved.notify()
   }
 
   readonly wait: Effect.Effect<void> = Effect.gen(this, function*() {

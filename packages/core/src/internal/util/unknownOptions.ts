@@ -58,9 +58,9 @@ const distance = (from: string, to: string): number => {
 }
 
 const nearest = (name: string, known: ReadonlyArray<string>): string | undefined => {
-  const away = (one: string): number =>
+  const blockedOutside = (one: string): number =>
     OTHER_SPELLINGS[one]?.includes(name) ? -1 : distance(name.toLowerCase(), one.toLowerCase())
-  return known.toSorted((left, right) => away(left) - away(right))[0]
+  return known.toSorted((left, right) => blockedOutside(left) - blockedOutside(right))[0]
 }
 
 /** Notes the options that are not among `names`. `api` is what took them. */

@@ -3,7 +3,7 @@ import * as Either from "effect/Either"
 import * as ParseResult from "effect/ParseResult"
 import type * as Schema from "effect/Schema"
 import type { Issue } from "../../Errors.ts"
-import type { EffectSchema } from "../../Validator.ts"
+import type { EffectSchema } from "../../types/Validator.ts"
 import { messageOf } from "../util/refusal.ts"
 
 /** Checks a value, and gives it in its other form. */

@@ -1,10 +1,10 @@
 /** Each way in which a replay can be unsure whose a record is: what it says, and how an operator can settle it. */
 import type { Identity } from "../../state/entry.ts"
 import { show } from "../../util/refusal.ts"
-import type { Slot } from "../journal.ts"
+import type { OperationState } from "../journal.ts"
 
 /** Says that the operation at a position has this record, or with none that it is new. Or sets a record aside. */
-export type Ruling = readonly [operation: Identity, record: Slot | undefined] | Slot
+export type Ruling = readonly [operation: Identity, record: OperationState | undefined] | OperationState
 
 export interface Doubt {
   /** Doubts with one id are warned of once. */
@@ -39,7 +39,7 @@ const NAME_IT = "Give each its own name or `Step.scope`, or keep the old code fo
 const doubt = (
   kind: string,
   operation: Identity,
-  record: Slot,
+  record: OperationState,
   message: (subject: string, key: string) => string,
   { stops = false, ...rulings }: Partial<Doubt["rulings"]> & { readonly stops?: boolean } = {}
 ): Doubt => ({
@@ -49,7 +49,7 @@ const doubt = (
   rulings: { new: [[operation, undefined]], own: [[operation, record]], ...rulings }
 })
 
-export const lookAlikes = (operation: Identity, record: Slot): Doubt =>
+export const lookAlikes = (operation: Identity, record: OperationState): Doubt =>
   doubt(
     "alike",
     operation,
@@ -60,7 +60,7 @@ export const lookAlikes = (operation: Identity, record: Slot): Doubt =>
     { stops: true }
   )
 
-export const elsewhere = (operation: Identity, record: Slot): Doubt =>
+export const elsewhere = (operation: Identity, record: OperationState): Doubt =>
   doubt(
     "elsewhere",
     operation,
@@ -69,7 +69,7 @@ export const elsewhere = (operation: Identity, record: Slot): Doubt =>
       `${subject} looks like the record ${key}, which was made after other operations, and may be another's. ${NAME_IT}`
   )
 
-export const otherArguments = (operation: Identity, record: Slot): Doubt =>
+export const otherArguments = (operation: Identity, record: OperationState): Doubt =>
   doubt(
     "arguments",
     operation,
@@ -79,7 +79,7 @@ export const otherArguments = (operation: Identity, record: Slot): Doubt =>
       "each in its own `Step.scope`. If it is the same, compute its arguments in a step."
   )
 
-export const afterFailure = (operation: Identity, record: Slot): Doubt =>
+export const afterFailure = (operation: Identity, record: OperationState): Doubt =>
   doubt(
     "detour",
     operation,
@@ -90,7 +90,7 @@ export const afterFailure = (operation: Identity, record: Slot): Doubt =>
       "finalizer releases in a scope with `redo`."
   )
 
-export const rescoped = (operation: Identity, record: Slot): Doubt =>
+export const rescoped = (operation: Identity, record: OperationState): Doubt =>
   doubt(
     "scope",
     operation,
@@ -101,7 +101,7 @@ export const rescoped = (operation: Identity, record: Slot): Doubt =>
     { stops: true }
   )
 
-export const repeated = (operation: Identity, record: Slot): Doubt =>
+export const repeated = (operation: Identity, record: OperationState): Doubt =>
   doubt(
     "repeat",
     operation,
@@ -111,7 +111,7 @@ export const repeated = (operation: Identity, record: Slot): Doubt =>
     { own: [[record.identity!, undefined], [operation, record]] }
   )
 
-export const takenAway = (operation: Identity, record: Slot): Doubt =>
+export const takenAway = (operation: Identity, record: OperationState): Doubt =>
   doubt(
     "taken",
     operation,
@@ -124,7 +124,7 @@ export const takenAway = (operation: Identity, record: Slot): Doubt =>
     }
   )
 
-export const otherToken = (step: Identity, record: Slot, held: Identity, recorded: Slot): Doubt =>
+export const otherToken = (step: Identity, record: OperationState, held: Identity, recorded: OperationState): Doubt =>
   doubt(
     "token",
     step,
@@ -136,7 +136,7 @@ export const otherToken = (step: Identity, record: Slot, held: Identity, recorde
     { stops: true, new: [[held, undefined], [step, undefined]], own: [[held, recorded], [step, record]] }
   )
 
-export const handedOutAnew = (wait: Identity, token: Identity, step: Slot): Doubt =>
+export const handedOutAnew = (wait: Identity, token: Identity, step: OperationState): Doubt =>
   doubt(
     "handed",
     wait,
@@ -147,7 +147,7 @@ export const handedOutAnew = (wait: Identity, token: Identity, step: Slot): Doub
     { new: [[token, undefined], step], own: [step] }
   )
 
-export const leftOver = (record: Slot): Doubt =>
+export const leftOver = (record: OperationState): Doubt =>
   doubt(
     "left",
     record.recordedAs!,
@@ -158,7 +158,7 @@ export const leftOver = (record: Slot): Doubt =>
     { new: [record], own: [record] }
   )
 
-export const winnerGone = (loser: Slot): Doubt => {
+export const winnerGone = (loser: OperationState): Doubt => {
   const winner = loser.cutBy!
   const identity = loser.identity ?? loser.recordedAs
   return {

@@ -5,8 +5,8 @@
 import * as Effect from "effect/Effect"
 import { type CallIdentity, type Description, type Entry, isOpening } from "../../state/entry.ts"
 import { fingerprint } from "../../util/text.ts"
-import type { Branch } from "../branch.ts"
-import type { Journal, Slot } from "../journal.ts"
+import type { Branch } from "../execution/branch.ts"
+import type { Journal, OperationState } from "../journal.ts"
 import { type Matcher, stepKey } from "./matcher.ts"
 
 export const isFormat1 = (entries: ReadonlyArray<Entry>): boolean => {
@@ -16,18 +16,18 @@ export const isFormat1 = (entries: ReadonlyArray<Entry>): boolean => {
 
 /** Recorded calls under some name, earliest first. */
 class Index {
-  private readonly slots = new Map<string, { readonly list: Array<Slot>; next: number }>()
+  private readonly operations = new Map<string, { readonly list: Array<OperationState>; next: number }>()
 
-  add(name: string, slot: Slot): void {
-    if (!this.slots.get(name)?.list.push(slot)) this.slots.set(name, { list: [slot], next: 0 })
+  add(name: string, operation: OperationState): void {
+    if (!this.operations.get(name)?.list.push(operation)) this.operations.set(name, { list: [operation], next: 0 })
   }
 
   /** `takesDetours` must be the same each time for one name. */
-  firstUntaken(name: string, takesDetours: boolean): Slot | undefined {
-    const queue = this.slots.get(name)
+  firstUntaken(name: string, takesDetours: boolean): OperationState | undefined {
+    const queue = this.operations.get(name)
     if (!queue) return undefined
-    const isPassed = (slot?: Slot): boolean | undefined =>
-      slot?.isTaken || slot?.isRedone || (slot?.detourFrom !== undefined && !takesDetours)
+    const isPassed = (operation?: OperationState): boolean | undefined =>
+      operation?.isTaken || operation?.isRedone || (operation?.detourFrom !== undefined && !takesDetours)
     while (isPassed(queue.list[queue.next])) queue.next++
     return queue.list[queue.next]
   }
@@ -54,7 +54,7 @@ export class Format1Matcher implements Matcher {
   readonly isSpent = true
   private readonly calls = new Index()
   private callCount = 0
-  private readonly sleeps = new Map<string, Slot>()
+  private readonly sleeps = new Map<string, OperationState>()
   private sleepCount = 0
   private readonly occurrences = new Map<string, number>()
   private readonly keys = new Set<string>()
@@ -67,28 +67,28 @@ export class Format1Matcher implements Matcher {
       const isNew = !this.keys.has(entry.key)
       this.keys.add(entry.key)
       if (entry.type === "step") continue
-      const slot = journal.slot(entry.key)
+      const operation = journal.operation(entry.key)
       if (entry.kind === "sleep") {
         this.sleepCount = Math.max(this.sleepCount, Number(entry.key.slice("sleep:".length)))
-        this.sleeps.set(entry.branch!, slot).set(entry.print, slot)
+        this.sleeps.set(entry.branch!, operation).set(entry.print, operation)
       } else if (isNew && entry.key.startsWith("call:")) {
         this.callCount = Math.max(this.callCount, Number(entry.key.slice("call:".length)))
         // A call that is forgotten stays in the index, so that doing it again does not take the next call's record.
-        for (const name of matchNames(entry, entry.branch!, digestOf(entry.scope))) this.calls.add(name, slot)
+        for (const name of matchNames(entry, entry.branch!, digestOf(entry.scope))) this.calls.add(name, operation)
       }
     }
   }
 
-  find(branch: Branch, what: Description): Effect.Effect<Slot> {
+  find(branch: Branch, what: Description): Effect.Effect<OperationState> {
     const scope = branch.scope?.names
     const found = what.kind === "step"
       ? { key: this.step(what.name, digestOf(scope)) }
       : what.kind === "sleep"
       ? this.sleep(branch, Number(what.print))
       : { key: this.call(what, pathOf(branch), digestOf(scope)), branch: pathOf(branch) }
-    const slot = this.journal.take(found.key)
-    slot.identity = { ...what, scope, ...found }
-    return Effect.succeed(slot)
+    const operation = this.journal.take(found.key)
+    operation.identity = { ...what, scope, ...found }
+    return Effect.succeed(operation)
   }
 
   hasPassed(): Effect.Effect<boolean> {
@@ -144,8 +144,8 @@ export class Format1Matcher implements Matcher {
   private call(what: Description, branch: string, scope: string | undefined): string {
     for (const within of new Set([scope, undefined])) {
       for (const [at, name] of matchNames(what, branch, within).entries()) {
-        const slot = this.calls.firstUntaken(name, at !== BY_ORDER && what.kind !== "timer")
-        if (slot) return slot.key
+        const operation = this.calls.firstUntaken(name, at !== BY_ORDER && what.kind !== "timer")
+        if (operation) return operation.key
       }
     }
     return `call:${++this.callCount}`
@@ -155,11 +155,11 @@ export class Format1Matcher implements Matcher {
   private sleep(branch: Branch, millis: number): Pick<CallIdentity, "key" | "print" | "branch"> {
     const place = `${pathOf(branch)}#${branch.sleeps++}`
     const length = `${millis}#${this.occurrence(`sleep:${millis}`)}`
-    const slot = [this.sleeps.get(place), this.sleeps.get(length)].find((slot) => {
-      if (!slot?.opening || slot.isTaken || slot.isRedone) return false
-      const recorded = parseInt((slot.opening as CallIdentity).print)
+    const operation = [this.sleeps.get(place), this.sleeps.get(length)].find((operation) => {
+      if (!operation?.opening || operation.isTaken || operation.isRedone) return false
+      const recorded = parseInt((operation.opening as CallIdentity).print)
       return recorded <= millis * 2 && millis <= recorded * 2
     })
-    return { key: slot?.key ?? `sleep:${++this.sleepCount}`, print: length, branch: place }
+    return { key: operation?.key ?? `sleep:${++this.sleepCount}`, print: length, branch: place }
   }
 }

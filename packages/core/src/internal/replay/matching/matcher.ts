@@ -1,8 +1,8 @@
 import type * as Effect from "effect/Effect"
 import type { Description } from "../../state/entry.ts"
-import type { Branch } from "../branch.ts"
-import type { Slot } from "../journal.ts"
-import type { Place } from "../place.ts"
+import type { Branch } from "../execution/branch.ts"
+import type { Place } from "../execution/place.ts"
+import type { OperationState } from "../journal.ts"
 
 export interface ScopeUse {
   readonly names: ReadonlyArray<string>
@@ -19,24 +19,24 @@ export interface Matcher {
   /** Whether every record has been reached, so that whatever comes next is new. */
   readonly isSpent: boolean
   /**
-   * Gives an operation its record, or a slot for a new one, with `identity` set. It may take until the replay has gone
+   * Gives an operation its record, or a fresh state if it is new, with `identity` set. It may take until the replay has gone
    * further. Only a plain sleep can get nothing, and is then not durable.
    */
-  find(branch: Branch, what: Description): Effect.Effect<Slot | undefined>
+  find(branch: Branch, what: Description): Effect.Effect<OperationState | undefined>
   /** Whether the run had gone on from where this branch is, before this execution began. */
   hasPassed(branch: Branch): Effect.Effect<boolean>
   /** The keys of the records in one use of a scope that this execution has not come to, as after a deploy. */
   restOfScope(use: ScopeUse): Array<string>
   /** Nobody waits any more for an operation whose result has not been delivered. */
-  drop(slot: Slot): void
-  /** Notes the position and key of an operation that has no record yet. */
-  reserve(slot: Slot): void
+  drop(operation: OperationState): void
+  /** Buffers the position and key of an operation that has no record yet. */
+  reserve(operation: OperationState): void
   /** Call this when the run is idle. It says whether results and starts must wait until it is next idle. */
   holdsBack(): boolean
   /** Call this when the run is idle, and has nothing to deliver or to start. It says whether that has changed. */
   unblock(): boolean
   /** Whether this operation must not start yet, though others may. */
-  withholds(slot: Slot): boolean
+  withholds(operation: OperationState): boolean
   /** Call this when the body has succeeded. It says whether the run may end. */
   mayEnd(): boolean
 }

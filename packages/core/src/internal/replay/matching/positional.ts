@@ -5,23 +5,23 @@
 import * as Effect from "effect/Effect"
 import { waitForEngine } from "../../runtime/fiber.ts"
 import type { Description, Entry, NewEntry } from "../../state/entry.ts"
-import type { Branch } from "../branch.ts"
-import type { Journal, Slot } from "../journal.ts"
-import { leadsTo } from "../place.ts"
-import type { Session } from "../session.ts"
+import type { Branch } from "../execution/branch.ts"
+import { leadsTo } from "../execution/place.ts"
+import type { Journal, OperationState } from "../journal.ts"
+import type { RunSession } from "../session/session.ts"
 import * as Doubts from "./doubts.ts"
 import type { Matcher, ScopeUse } from "./matcher.ts"
-import { Keys, labelOf, Records } from "./records.ts"
+import { Keys, labelOf, RecordIndex } from "./recordIndex.ts"
 import { type Arrival, exactRecord, type Finding, isLeftOver, judge, startsWith } from "./rule.ts"
 
 interface Question extends Arrival {
-  answer(slot: Slot | undefined): void
+  answer(operation: OperationState | undefined): void
 }
 
 /** A plain sleep of up to this long, on the way to a record, is taken for part of work that has become slower. */
 const SHORT_SLEEP = 30_000
 
-const seenBy = (record: Slot): number => record.recordedAs!.seen!
+const seenBy = (record: OperationState): number => record.recordedAs!.seen!
 
 /** Findings that are sure come first, since the records that they take are then out of the others' way. */
 const rankOf = ({ record, doubt }: Finding): number => doubt ? (doubt.stops ? 2 : 1) : record ? 0 : 3
@@ -29,17 +29,17 @@ const rankOf = ({ record, doubt }: Finding): number => doubt ? (doubt.stops ? 2 
 export class PositionalMatcher implements Matcher {
   readonly hasPositions = true
   private readonly journal: Journal
-  private readonly records: Records
+  private readonly records: RecordIndex
   private readonly keys: Keys
   /** The records that the replay should come to, and has not yet. The next is last. */
-  private readonly awaited: Array<Slot>
+  private readonly awaited: Array<OperationState>
   private readonly questions = new Set<Question>()
   private readonly patches = new Map<(hasPassed: boolean) => void, number>()
-  private readonly moved = new Set<Slot>()
+  private readonly moved = new Set<OperationState>()
 
-  constructor(private readonly session: Session, entries: ReadonlyArray<Entry>) {
+  constructor(private readonly session: RunSession, entries: ReadonlyArray<Entry>) {
     this.journal = session.journal
-    this.records = new Records(this.journal, entries)
+    this.records = new RecordIndex(this.journal, entries)
     this.keys = new Keys(new Set(entries.flatMap((entry) => "key" in entry ? entry.key : [])))
     this.awaited = [...this.records.untaken].filter(({ detourFrom }) => detourFrom === undefined)
       .sort((a, b) => seenBy(a) - seenBy(b)).reverse()
@@ -49,17 +49,20 @@ export class PositionalMatcher implements Matcher {
     return this.records.untaken.size === 0 && this.questions.size === 0
   }
 
-  find(branch: Branch, { kind, name, print }: Description): Effect.Effect<Slot | undefined> {
-    const { place: { after, path }, scope, trouble } = branch
-    const seen = this.session.turnstile.delivered
+  find(branch: Branch, { kind, name, print }: Description): Effect.Effect<OperationState | undefined> {
+    const { place: { after, path }, scope, errorPath } = branch
+    const seen = this.session.sequencer.delivered
     const identity = { key: "", kind, name, print, scope: scope?.names, follows: after?.identity.key, fork: path, seen }
-    const arrival = { identity, branch, after, trouble }
+    const arrival = { identity, branch, after, errorPath }
     const exact = this.isSpent ? undefined : exactRecord(this.records, arrival)
     if (exact) return Effect.succeed(this.give(arrival, exact))
     identity.key = this.keys.next(identity)
     if (this.isSpent) return Effect.succeed(this.give(arrival, undefined))
     return waitForEngine((resume) => {
-      const question = { ...arrival, answer: (slot: Slot | undefined) => resume(Effect.succeed(slot)) }
+      const question = {
+        ...arrival,
+        answer: (operation: OperationState | undefined) => resume(Effect.succeed(operation))
+      }
       this.questions.add(question)
       this.session.nudge()
       return Effect.sync(() => this.questions.delete(question))
@@ -70,59 +73,60 @@ export class PositionalMatcher implements Matcher {
     if (this.isSpent) return Effect.succeed(false)
     return waitForEngine((resume) => {
       const answer = (hasPassed: boolean): void => resume(Effect.succeed(hasPassed))
-      this.patches.set(answer, this.session.turnstile.delivered)
+      this.patches.set(answer, this.session.sequencer.delivered)
       this.session.nudge()
       return Effect.sync(() => this.patches.delete(answer))
     })
   }
 
   restOfScope({ names, entry, keys }: ScopeUse): Array<string> {
-    const isInside = ({ recordedAs }: Slot): boolean => startsWith(recordedAs!.scope, names)
-    const after = (key: string | undefined): Array<Slot> => this.records.following(key).filter(isInside)
+    const isInside = ({ recordedAs }: OperationState): boolean => startsWith(recordedAs!.scope, names)
+    const after = (key: string | undefined): Array<OperationState> => this.records.following(key).filter(isInside)
     const first = after(entry.after?.identity.key).filter(({ recordedAs }) => leadsTo(entry.path, recordedAs!.fork))
     // What looks like the start of this use is the start of the next.
     const starts = new Set([...first, this.records.get(keys[0]) ?? []].flat().map((one) => labelOf(one.recordedAs!)))
-    const onward = (key: string): Array<Slot> => after(key).filter((one) => !starts.has(labelOf(one.recordedAs!)))
+    const onward = (key: string): Array<OperationState> =>
+      after(key).filter((one) => !starts.has(labelOf(one.recordedAs!)))
     const rest = new Set([...first, ...keys.flatMap(onward)])
     for (const { key } of rest) for (const record of onward(key)) rest.add(record)
     return [...rest].map(({ key }) => key)
   }
 
-  drop(slot: Slot): void {
-    const { notebook, turnstile: { lastResult, delivered } } = this.session
-    const { identity, key, recordedAs } = slot
+  drop(operation: OperationState): void {
+    const { buffer, sequencer: { lastResult, delivered } } = this.session
+    const { identity, key, recordedAs } = operation
     if (identity?.kind === "sleep") {
       // A timeout that lost to a promise left no record, so this one is of a later timeout in the same place.
-      if (recordedAs && identity.seen === delivered && !slot.isAbandoned) return this.records.putBack(slot)
-      if (!slot.opening) return
-    } else if (identity && !slot.opening) this.reserve(slot)
-    if (lastResult && lastResult !== slot.cutBy) notebook.add({ type: "cut", key, cause: lastResult.key })
+      if (recordedAs && identity.seen === delivered && !operation.isAbandoned) return this.records.putBack(operation)
+      if (!operation.opening) return
+    } else if (identity && !operation.opening) this.reserve(operation)
+    if (lastResult && lastResult !== operation.cutBy) buffer.add({ type: "cut", key, cause: lastResult.key })
   }
 
-  reserve(slot: Slot): void {
-    if (slot.recordedAs || slot.isReserved) return
-    slot.isReserved = true
-    this.session.notebook.add({ ...slot.identity!, type: "place" })
+  reserve(operation: OperationState): void {
+    if (operation.recordedAs || operation.isReserved) return
+    operation.isReserved = true
+    this.session.buffer.add({ ...operation.identity!, type: "place" })
   }
 
   holdsBack(): boolean {
-    const next = this.session.turnstile.next?.order ?? Infinity
+    const next = this.session.sequencer.next?.order ?? Infinity
     const due = this.dueBefore(next)
     if (!due && (next < Infinity || this.questions.size + this.patches.size === 0)) return false
-    const isAnyoneAway = due && this.session.census.away().length > 0
-    if (isAnyoneAway && this.session.parker.isPatient()) return true
+    const isAnyBlockedOutside = due && this.session.branches.blockedOutside().length > 0
+    if (isAnyBlockedOutside && this.session.parker.isPatient()) return true
     if (this.answerPatches(next) || this.answerQuestions(next, due)) return true
     // Changed code does not come to these.
     const passed = next < this.journal.loadedLength + 1 ? next : Number.isInteger(next) ? seenBy(due!) + 1e-9 : 0
-    while (!isAnyoneAway && this.dueBefore(passed)) this.awaited.pop()
+    while (!isAnyBlockedOutside && this.dueBefore(passed)) this.awaited.pop()
     return false
   }
 
   unblock(): boolean {
-    const { turnstile, census, parker } = this.session
-    const loser = turnstile.blocked.values().next().value
+    const { sequencer, branches, parker } = this.session
+    const loser = sequencer.blocked.values().next().value
     if (!loser) return false
-    if (census.away().length > 0 && parker.isPatient()) return true
+    if (branches.blockedOutside().length > 0 && parker.isPatient()) return true
     if (this.accept(Doubts.winnerGone(loser))) {
       loser.cutBy = undefined
       this.session.nudge()
@@ -131,10 +135,11 @@ export class PositionalMatcher implements Matcher {
   }
 
   /** A timeout that lost must lose again, however long the promise that it covers takes this time. */
-  withholds({ identity, branch }: Slot): boolean {
+  withholds({ identity, branch }: OperationState): boolean {
     const due = identity?.kind === "sleep" && branch!.place === branch!.origin && this.dueBefore(Infinity)
     const parent = due && identity.seen! <= seenBy(due) && branch!.parent
-    return !!parent && this.session.census.away().some((other) => other !== parent && other.isWithin(parent))
+    return !!parent &&
+      this.session.branches.blockedOutside().some((other) => other !== parent && other.isWithin(parent))
   }
 
   mayEnd(): boolean {
@@ -144,7 +149,7 @@ export class PositionalMatcher implements Matcher {
   }
 
   /** The earliest record that the run had come to before it was given a result of this order. */
-  private dueBefore(order: number): Slot | undefined {
+  private dueBefore(order: number): OperationState | undefined {
     while (this.awaited.at(-1)?.isTaken) this.awaited.pop()
     const record = this.awaited.at(-1)
     return record && seenBy(record) < order ? record : undefined
@@ -164,7 +169,7 @@ export class PositionalMatcher implements Matcher {
   }
 
   /** With a result still to deliver, it answers only those whose record must be reached before that. */
-  private answerQuestions(next: number, due: Slot | undefined): boolean {
+  private answerQuestions(next: number, due: OperationState | undefined): boolean {
     const { records, moved } = this
     const attemptFrom = this.journal.attempts.at(-1)?.seq ?? 0
     const labels = new Map<string, Array<Question>>()
@@ -208,18 +213,18 @@ export class PositionalMatcher implements Matcher {
       this.moved.add(record)
       // The next replay finds it exactly, whatever has been recorded by then.
       if (was.follows !== identity.follows || was.fork !== identity.fork) {
-        this.session.notebook.add({ ...identity, type: "place", key: record.key })
+        this.session.buffer.add({ ...identity, type: "place", key: record.key })
       }
     }
     question.answer(this.give(question, record))
   }
 
-  private give({ identity, branch }: Arrival, record: Slot | undefined): Slot {
+  private give({ identity, branch }: Arrival, record: OperationState | undefined): OperationState {
     if (record) this.records.take(record)
-    const slot = this.journal.take(record?.key ?? identity.key)
-    slot.identity = record ? { ...identity, key: record.key } : identity
-    slot.branch = branch
-    return slot
+    const operation = this.journal.take(record?.key ?? identity.key)
+    operation.identity = record ? { ...identity, key: record.key } : identity
+    operation.branch = branch
+    return operation
   }
 
   /** Says whether the run goes on with its guess. */
@@ -249,6 +254,6 @@ export class PositionalMatcher implements Matcher {
   }
 }
 
-const isOnTheWay = ({ identity }: Arrival, { recordedAs }: Slot): boolean =>
+const isOnTheWay = ({ identity }: Arrival, { recordedAs }: OperationState): boolean =>
   identity.kind === "sleep" && Number(identity.print) <= SHORT_SLEEP && identity.follows === recordedAs!.follows &&
   identity.fork !== undefined && recordedAs!.kind !== "sleep" && leadsTo(identity.fork, recordedAs!.fork)

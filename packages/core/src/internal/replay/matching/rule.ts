@@ -3,40 +3,40 @@
  * unchanged code `exactRecord` finds every record, and `judge` is left with edits, error paths and forks that came or went.
  */
 import type { Identity } from "../../state/entry.ts"
-import { descendsFrom, scopeOfTrouble, type Trouble } from "../blame.ts"
-import type { Branch } from "../branch.ts"
-import type { Slot } from "../journal.ts"
-import { compareForks, type Link } from "../place.ts"
+import type { Branch } from "../execution/branch.ts"
+import { descendsFrom, type ErrorPath, scopeOfFailure } from "../execution/failureTracker.ts"
+import { compareForks, type Link } from "../execution/place.ts"
+import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
-import { labelOf, type Records, signatureOf } from "./records.ts"
+import { labelOf, type RecordIndex, signatureOf } from "./recordIndex.ts"
 
 /** An operation that a replay has come to. Its key is the one that it will have if it is new. */
 export interface Arrival {
   readonly identity: Identity
   readonly branch: Branch
   readonly after: Link | undefined
-  readonly trouble: Trouble | undefined
+  readonly errorPath: ErrorPath | undefined
 }
 
 /** The record that an operation gets, which is none if it is new, and what speaks against that. */
 export interface Finding {
-  readonly record: Slot | undefined
+  readonly record: OperationState | undefined
   readonly doubt?: Doubts.Doubt | undefined
 }
 
 export interface Evidence {
-  readonly records: Records
+  readonly records: RecordIndex
   /** The operations that wait for a finding and have this one's label, this one among them. */
   readonly peers: ReadonlyArray<Arrival>
   /** The records that were given to an operation at another position, or with other arguments. */
-  readonly moved: ReadonlySet<Slot>
+  readonly moved: ReadonlySet<OperationState>
   /** The `seq` at which the present attempt began. */
   readonly attemptFrom: number
 }
 
 const NEW: Finding = { record: undefined }
 
-const was = (record: Slot): Identity => record.recordedAs!
+const was = (record: OperationState): Identity => record.recordedAs!
 
 /** Waiting again does no harm, and a wait that ends early does. */
 const isTimer = ({ kind }: Identity): boolean => kind === "timer" || kind === "sleep"
@@ -60,15 +60,15 @@ const isRewrapped = (a: Identity["scope"] = [], b: Identity["scope"] = []): bool
  * Whether a record was made after a failure that this operation does not come after. It may have been part of handling
  * that failure, unless the failure was in a scope beside its own, or it follows on from a record that has been accepted.
  */
-const isOffPath = (records: Records, record: Slot, { identity, trouble }: Arrival): boolean => {
+const isOffPath = (records: RecordIndex, record: OperationState, { identity, errorPath }: Arrival): boolean => {
   const cause = record.detourFrom
-  if (cause === undefined || namesItsTarget(identity) || descendsFrom(trouble, cause)) return false
+  if (cause === undefined || namesItsTarget(identity) || descendsFrom(errorPath, cause)) return false
   if (was(record).follows === identity.follows && records.get(identity.follows)?.detourFrom === cause) return false
-  return areNested(was(record).scope, records.get(cause)?.recordedAs!.scope ?? scopeOfTrouble(cause))
+  return areNested(was(record).scope, records.get(cause)?.recordedAs!.scope ?? scopeOfFailure(cause))
 }
 
 /** The record of this very operation at this very position. */
-export const exactRecord = (records: Records, arrival: Arrival): Slot | undefined => {
+export const exactRecord = (records: RecordIndex, arrival: Arrival): OperationState | undefined => {
   const sightings = records.at(arrival.identity).filter(({ record }) => !record.isTaken)
   const exact = sightings.findLast(({ isSettled }) => isSettled) ??
     sightings.find(({ record, print }) => print === arrival.identity.print && !isOffPath(records, record, arrival))
@@ -77,10 +77,10 @@ export const exactRecord = (records: Records, arrival: Arrival): Slot | undefine
 
 /** The operations that led to a record and have not been reached, the nearest first, and the key of the one before. */
 const gapBefore = (
-  records: Records,
-  record: Slot
-): { readonly gap: Array<Slot>; readonly base: string | undefined } => {
-  const gap: Array<Slot> = []
+  records: RecordIndex,
+  record: OperationState
+): { readonly gap: Array<OperationState>; readonly base: string | undefined } => {
+  const gap: Array<OperationState> = []
   let before = records.get(was(record).follows)
   // A longer gap is no edit, and walking it for each turn of a loop would take time that grows with its square.
   while (before && !before.isTaken && gap.length < 32) {
@@ -91,17 +91,17 @@ const gapBefore = (
 }
 
 /** Whether only operations of other labels have come or gone between a record's position and this one. */
-const standsIn = (records: Records, record: Slot, { identity, after }: Arrival): boolean => {
+const standsIn = (records: RecordIndex, record: OperationState, { identity, after }: Arrival): boolean => {
   if (was(record).follows === identity.follows) return true
   const { gap, base } = gapBefore(records, record)
-  const isInTheWay = (skipped: Slot): boolean =>
+  const isInTheWay = (skipped: OperationState): boolean =>
     signatureOf(was(skipped)) === signatureOf(identity) ||
     (identity.kind === "sleep" && was(skipped).fork !== undefined)
   return base === after?.base && !gap.some(isInTheWay)
 }
 
 /** Look-alikes in one place go by the order of their forks. That says nothing unless there are as many of each. */
-const byOrder = (group: ReadonlyArray<Slot>, arrival: Arrival, peers: ReadonlyArray<Arrival>): Finding => {
+const byOrder = (group: ReadonlyArray<OperationState>, arrival: Arrival, peers: ReadonlyArray<Arrival>): Finding => {
   const firstOfEach = [...new Map(group.toReversed().map((record) => [was(record).fork, record])).values()]
     .sort((a, b) => compareForks(was(a).fork, was(b).fork))
   const rivals = peers.filter(({ after }) => after?.base === arrival.after?.base)
@@ -112,7 +112,7 @@ const byOrder = (group: ReadonlyArray<Slot>, arrival: Arrival, peers: ReadonlyAr
 }
 
 /** A timeout that fired is found by the operations that it cut off, whatever its length is now. */
-const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: Slot): boolean => {
+const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: OperationState): boolean => {
   const covers = ({ branch }: Arrival): boolean =>
     branch.place === branch.origin && branch.parent !== undefined &&
     records.cutBy(record).some((cut) => cut.branch?.isWithin(branch.parent!) && !cut.branch.isWithin(branch))
@@ -123,7 +123,7 @@ const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: Sl
 }
 
 /** A plain sleep that has no record sleeps again, so it is never in doubt. */
-const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyArray<Slot>): Finding => {
+const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyArray<OperationState>): Finding => {
   const { records } = evidence
   const { identity } = arrival
   const fired = candidates.find((record) => firedTimeout(evidence, arrival, record))
@@ -137,7 +137,7 @@ const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyAr
   const peers = evidence.peers.filter((peer) => peer.identity.print === identity.print)
   if (sameLength.length > 0) return byOrder(sameLength, arrival, peers)
   // The length may be jittered, or edited. But one that ended with nothing after it may be a short sleep that is gone.
-  const ledSomewhere = (record: Slot): boolean =>
+  const ledSomewhere = (record: OperationState): boolean =>
     record.opening?.type !== "slept" || [...records.untaken].some((later) => was(later).seen! >= record.order)
   // A timeout around a promise may be gone too, so one of another length must cover something that is recorded.
   const { parent, place, origin } = arrival.branch
@@ -147,7 +147,7 @@ const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyAr
 }
 
 /** Whether a record that nothing has come to has a look-alike that something has, which may have been the wrong one. */
-export const isLeftOver = (records: Records, record: Slot): boolean => {
+export const isLeftOver = (records: RecordIndex, record: OperationState): boolean => {
   const identity = was(record)
   if (isTimer(identity) || namesItsTarget(identity) || !record.opening) return false
   if (record.detourFrom !== undefined || record.cutBy) return false
@@ -156,14 +156,18 @@ export const isLeftOver = (records: Records, record: Slot): boolean => {
   return [...records.like(identity)].some(({ isTaken }) => isTaken)
 }
 
-const lastCallBefore = (records: Records, record: Slot): Slot | undefined => {
+const lastCallBefore = (records: RecordIndex, record: OperationState): OperationState | undefined => {
   let before = records.get(was(record).follows)
   while (before && was(before).kind === "step") before = records.get(was(before).follows)
   return before
 }
 
 /** What speaks against a record that is not where it was. */
-const objection = ({ records, attemptFrom }: Evidence, arrival: Arrival, record: Slot): Doubts.Doubt | undefined => {
+const objection = (
+  { records, attemptFrom }: Evidence,
+  arrival: Arrival,
+  record: OperationState
+): Doubts.Doubt | undefined => {
   const { identity, after } = arrival
   const held = after?.call
   const token = identity.kind === "step" && held?.kind === "token" ? lastCallBefore(records, record) : undefined
@@ -188,7 +192,7 @@ const handedOutAnew = ({ records }: Evidence, { identity, after }: Arrival): Dou
 }
 
 /** Records that are of this operation's kind, name and arguments, and are somewhere else. */
-const amongAlike = (evidence: Evidence, arrival: Arrival, alike: ReadonlyArray<Slot>): Finding => {
+const amongAlike = (evidence: Evidence, arrival: Arrival, alike: ReadonlyArray<OperationState>): Finding => {
   const { records } = evidence
   const { identity } = arrival
   const near = alike.filter((record) => standsIn(records, record, arrival))
@@ -207,7 +211,7 @@ const amongAlike = (evidence: Evidence, arrival: Arrival, alike: ReadonlyArray<S
 }
 
 /** Records that were made after a failure that has not happened this time. */
-const amongDetours = ({ records }: Evidence, { identity, after }: Arrival, record: Slot): Finding => {
+const amongDetours = ({ records }: Evidence, { identity, after }: Arrival, record: OperationState): Finding => {
   if (isTimer(identity) || identity.kind === "token") return NEW
   const before = records.get(was(record).follows)
   const isOfLaterTurn = before && after && !before.isTaken && labelOf(was(before)) === labelOf(after.identity)
@@ -219,7 +223,7 @@ const amongDetours = ({ records }: Evidence, { identity, after }: Arrival, recor
 const objectionToNew = ({ records }: Evidence, arrival: Arrival): Doubts.Doubt | undefined => {
   const { identity, after } = arrival
   if (namesItsTarget(identity)) return undefined
-  const isKept = (record: Slot): boolean => record.detourFrom === undefined
+  const isKept = (record: OperationState): boolean => record.detourFrom === undefined
   const rescoped = records.inAnyScope(identity).find((record) =>
     isKept(record) && isRewrapped(was(record).scope, identity.scope) && standsIn(records, record, arrival)
   )
@@ -239,7 +243,7 @@ export const judge = (evidence: Evidence, arrival: Arrival): Finding => {
   const candidates = labelled.filter((record) => !isOffPath(records, record, arrival))
   if (identity.kind === "sleep") return judgeSleep(evidence, arrival, candidates)
 
-  const hasSamePrint = (record: Slot): boolean => was(record).print === identity.print
+  const hasSamePrint = (record: OperationState): boolean => was(record).print === identity.print
   const usable = candidates.filter((record) => !(isTimer(identity) && record.isAbandoned))
   const alike = usable.filter(hasSamePrint)
   const doubt = handedOutAnew(evidence, arrival)

@@ -1,0 +1,106 @@
+import * as Effect from "effect/Effect"
+import type { Operation, Transaction } from "../../Storage.ts"
+import { type Claim, Claimer } from "../claim/claimer.ts"
+import type { ClaimStage } from "../commit/committer.ts"
+import type { Engine } from "../engine/engine.ts"
+import { labels, queueWait } from "../engine/metrics.ts"
+import { canServe } from "../state/lane.ts"
+import type { RunState } from "../state/run.ts"
+import { freesSlot, type Workspace } from "../transitions/workspace.ts"
+import { Alarm } from "../util/background.ts"
+import type { Lease } from "./lease.ts"
+import type { RunPool } from "./pool.ts"
+import type { Settings } from "./settings.ts"
+
+const nothing = (): void => {}
+
+const measureWaits = (runs: ReadonlyArray<RunState>, now: number): void => {
+  let last: { readonly queue: string; readonly labels: ReturnType<typeof labels> } | undefined
+  for (const { queue, rank, priority = 0, attemptStartedAt } of runs) {
+    if (attemptStartedAt !== now) continue
+    if (last?.queue !== queue) last = { queue, labels: labels({ queue }) }
+    queueWait.unsafeUpdate(Math.max(0, now - rank - priority), last.labels)
+  }
+}
+
+/** Decides when an executor claims. It does so in the transaction that frees a slot or queues a run, if it can. */
+export class Dispatcher implements ClaimStage {
+  isOpen = true
+  /** Whether the storage may have runs that this executor could claim. */
+  private mayHaveWork = true
+  private readonly claimer: Claimer
+  private readonly alarm: Alarm
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly settings: Settings,
+    private readonly pool: RunPool,
+    private readonly lease: Lease,
+    private readonly onStalled: (slots: Claim["stalled"]) => void
+  ) {
+    this.alarm = new Alarm(engine.clock)
+    this.claimer = new Claimer({
+      id: engine.id,
+      now: engine.now,
+      serves: (lane) => canServe(engine.abilities!, lane),
+      routingOf: (run) => pool.taskFor(run).declaration!
+    })
+  }
+
+  readonly lookForWork = (): void => {
+    this.claimer.roundRobin.restart()
+    this.poll()
+  }
+
+  /** Looks once, with no reason to think that keys which were blocked are free, and so without going round them all. */
+  poll(): void {
+    this.mayHaveWork = true
+    this.engine.committer.poke()
+  }
+
+  readonly alarmRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.alarm.wait), this.lookForWork)
+
+  wantsTransaction(): boolean {
+    return this.isOpen && this.mayHaveWork && this.pool.held.size < this.settings.concurrency
+  }
+
+  rolledBack(): void {
+    this.mayHaveWork = true
+  }
+
+  readonly claim = (transaction: Transaction, workspace: Workspace): Operation<() => void> => {
+    const { engine, pool, settings } = this
+    let freed = 0
+    let hasNews = workspace.hints.has("work")
+    for (const change of workspace.runs.changed) {
+      const { before, after } = change
+      const wasReleased = freesSlot(change)
+      if (wasReleased && before?.holder === engine.id && pool.held.has(before.id)) freed++
+      hasNews ||= wasReleased || after?.lane !== undefined || (before?.crashes !== undefined && !after?.crashes)
+    }
+    const room = this.isOpen ? settings.concurrency - pool.held.size + freed : 0
+    if (hasNews) this.claimer.roundRobin.restart()
+    else if (!this.mayHaveWork) return Effect.succeed(nothing)
+    if (room <= 0) return Effect.succeed(() => void (this.mayHaveWork = true))
+    this.mayHaveWork = false
+    return Effect.flatMap(
+      this.claimer.claim(transaction, workspace, room, pool.hasSuspect(workspace) ? 0 : 1),
+      (claim) => {
+        const covering = claim.runs.length > 0 ? this.lease.cover(transaction, workspace) : Effect.succeed(nothing)
+        return Effect.map(covering, (covered) => () => {
+          covered()
+          this.takeUp(claim, workspace.now)
+        })
+      }
+    )
+  }
+
+  private takeUp(claim: Claim, now: number): void {
+    this.mayHaveWork ||= claim.mayBeMore
+    this.alarm.set(claim.reopensAt)
+    if (claim.stalled.length > 0) this.onStalled(claim.stalled)
+    measureWaits(claim.runs, now)
+    // If shutdown began while this was being committed, giving up the lease hands these runs back.
+    if (this.isOpen) { for (const run of claim.runs) this.pool.adopt(run) }
+  }
+}
