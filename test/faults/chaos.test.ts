@@ -5,7 +5,7 @@ import { beforeAll } from "vitest"
 import { runChaos } from "../../scripts/chaos/chaos.ts"
 import type { Evidence } from "../../scripts/chaos/evidence.ts"
 import { figuresOf, judge, type Promised } from "../../scripts/chaos/judge.ts"
-import { freshFile } from "../support/storages.ts"
+import { freshFile, hasPostgres } from "../support/storages.ts"
 
 const broken = (evidence: Evidence) => judge(evidence).filter(({ violations }) => violations.length > 0)
 
@@ -48,7 +48,7 @@ const forgeries: Record<Promised, (evidence: Evidence) => Partial<Evidence>> = {
 }
 
 for (const database of (["sqlite", "postgres"] as const).filter((name) => (process.env.STORAGE ?? name) === name)) {
-  describe(`a short chaos run (${database})`, () => {
+  describe.runIf(database === "sqlite" || hasPostgres)(`a short chaos run (${database})`, () => {
     let evidence: Evidence
     beforeAll(async () => {
       const run = Effect.flatMap(freshFile, (file) => runChaos({ database, size: 60, seed: 1, folder: dirname(file) }))

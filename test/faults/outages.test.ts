@@ -7,7 +7,7 @@ import { beforeAll } from "vitest"
 import { applicationAt, storageAt } from "../support/places.ts"
 import { type Postgres, startPostgres } from "../support/postgres.ts"
 import { proxyTo } from "../support/proxy.ts"
-import { onPostgres } from "../support/storages.ts"
+import { hasPostgres, needsPostgres, onPostgres } from "../support/storages.ts"
 import { Approval, Double, Flow, Gated } from "./support/tasks.ts"
 import {
   freshDatabaseOn,
@@ -24,9 +24,11 @@ import {
 
 /** These tests take turns at stopping a server of their own. */
 let server: Postgres
-beforeAll(async () => (server = await startPostgres({ fsync: false })).close, TIMEOUT)
+if (hasPostgres) beforeAll(async () => (server = await startPostgres({ fsync: false })).close, TIMEOUT)
 
-const withOwnServer = testOn(Effect.flatMap(Effect.promise(() => server.start()), () => freshDatabaseOn(server.url)))
+const withOwnServer = testOn(
+  needsPostgres.pipe(Effect.andThen(() => server.start()), Effect.andThen(() => freshDatabaseOn(server.url)))
+)
 
 withOwnServer("while the server is down callers get a tagged error, and afterwards all goes on", function*(world) {
   const worker = yield* world.worker("a")

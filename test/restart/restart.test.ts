@@ -1,8 +1,8 @@
 import { join } from "node:path"
-import { expect, inject, it } from "vitest"
-import type {} from "../support/globalSetup.ts"
+import { expect, it } from "vitest"
 import { Ledger } from "../support/ledger.ts"
 import { runScript, scratchFolder } from "../support/scripts.ts"
+import { postgresUrl } from "../support/storages.ts"
 
 it("finishes a workflow on a SQLite file through four SIGKILLs, and runs no recorded step twice", async () => {
   const folder = scratchFolder()
@@ -19,7 +19,7 @@ it("finishes a workflow on a SQLite file through four SIGKILLs, and runs no reco
 }, 300_000)
 
 it.each(["memory", "sqlite", "postgres"])("lets a process end by itself after shutdown (%s)", async (kind) => {
-  const place = kind === "postgres" ? inject("postgresUrl") : join(scratchFolder(), "app.db")
+  const place = kind === "postgres" ? postgresUrl() : join(scratchFolder(), "app.db")
   const { status, stdout, stderr } = await runScript("test/restart/leaving.ts", [kind, place, `leaving_${Date.now()}`])
   expect({ status, stderr, stdout: `${stdout}` }).toEqual({ status: 0, stderr: "", stdout: `{"timers":0}\n` })
 }, 120_000)

@@ -10,6 +10,7 @@ import { MemoryStorage, Storage } from "perdure"
 import { PgStorage } from "perdure/postgres"
 import { SqliteStorage } from "perdure/sqlite"
 import { inject } from "vitest"
+import { getCurrentTest } from "vitest/suite"
 import type {} from "./globalSetup.ts"
 
 /** The path of a file that does not exist yet, in a folder that goes when the scope closes. */
@@ -18,10 +19,19 @@ export const freshFile: Effect.Effect<string, never, Scope.Scope> = Effect.acqui
   (folder) => Effect.sync(() => rmSync(folder, { recursive: true, force: true }))
 ).pipe(Effect.map((folder) => join(folder, "test.db")))
 
+/** False only where PostgreSQL is not installed and CI is not set. */
+export const hasPostgres: boolean = inject("postgresUrl") !== undefined
+
+/** The shared server's URL. Where there is none, this ends the test that is running, which counts as left out. */
+export const postgresUrl = (): string => inject("postgresUrl") ?? getCurrentTest()!.context.skip("It needs PostgreSQL.")
+
+/** For a test that starts a server of its own. */
+export const needsPostgres: Effect.Effect<void> = Effect.sync(() => void postgresUrl())
+
 /** Runs SQL as the superuser, on a connection of its own, and gives the rows. */
 export const onPostgres = <Row extends object = Record<string, unknown>>(
   text: string,
-  url: string = inject("postgresUrl")
+  url: string = postgresUrl()
 ): Effect.Effect<ReadonlyArray<Row>> =>
   Effect.flatMap(SqlClient.SqlClient, (sql) => sql.unsafe<Row>(text)).pipe(
     Effect.provide(PgClient.layer({ url: Redacted.make(url) })),
@@ -30,7 +40,7 @@ export const onPostgres = <Row extends object = Record<string, unknown>>(
 
 /** A schema that does not exist yet on the shared server. It goes with the server. */
 export const freshSchema: Effect.Effect<{ readonly url: string; readonly schema: string }> = Effect.sync(() => ({
-  url: inject("postgresUrl"),
+  url: postgresUrl(),
   schema: `test_${randomBytes(8).toString("hex")}`
 }))
 

@@ -7,7 +7,7 @@ import { pgbouncer, poolerFor } from "../../../test/support/pgbouncer.ts"
 import { startPostgres } from "../../../test/support/postgres.ts"
 import { proxyTo } from "../../../test/support/proxy.ts"
 import { commit, eventually, everything, hear, ids, open, outcome, run } from "../../../test/support/rows.ts"
-import { freshSchema, onPostgres } from "../../../test/support/storages.ts"
+import { freshSchema, needsPostgres, onPostgres } from "../../../test/support/storages.ts"
 
 const insert = (storage: Storage.Service, id: string) => outcome(commit(storage, { runs: { inserted: [run(id)] } }))
 
@@ -21,6 +21,7 @@ const handles = () => process.getActiveResourcesInfo().filter((kind) => kind ===
 
 it.scopedLive("a crashed server is unavailable, and after its restart nothing is lost and listening resumes", () =>
   Effect.gen(function*() {
+    yield* needsPostgres
     const server = yield* Effect.acquireRelease(Effect.promise(() => startPostgres()), (it) => Effect.promise(it.close))
     const storage = yield* open(PgStorage.layer({ url: server.url, pollInterval: "1 hour" }))
     const heard = yield* hear(storage)
@@ -88,7 +89,7 @@ it.scoped("a server that only reads is unavailable for writes, until a new conne
     expect(yield* insert(storage, "a")).toBe("success")
   }))
 
-describe.skipIf(!pgbouncer)("through PgBouncer in transaction mode", () => {
+describe.skipIf(!pgbouncer && !process.env.CI)("through PgBouncer in transaction mode", () => {
   StorageConformance.register(
     it,
     Effect.flatMap(

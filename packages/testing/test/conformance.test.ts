@@ -30,7 +30,7 @@ describe("postgres, on an application's client that renames columns, in a databa
       )
     )
   )
-  const fresh = Effect.zipWith(database, freshSchema, ({ schema: name, url }, { schema }) =>
+  const fresh = Effect.zipWith(freshSchema, database, ({ schema }, { schema: name, url }) =>
     Layer.provide(
       PgStorage.layerFromClient({ schema }),
       PgClient.layer({ url: Redacted.make(url.replace(/\w+$/, name)), ...transforms })

@@ -4,11 +4,10 @@ import { describe, it } from "@effect/vitest"
 import { Context, Effect, Exit, Layer, Logger, Scope } from "effect"
 import { randomBytes } from "node:crypto"
 import { Client, Executor, Runs, Storage, type Task } from "perdure"
-import { inject } from "vitest"
 import { Ledger } from "../../support/ledger.ts"
 import { applicationAt, type Place, sqlAt, storageAt } from "../../support/places.ts"
 import { spawnWorker, type Worker } from "../../support/processes.ts"
-import { freshFile, onPostgres } from "../../support/storages.ts"
+import { freshFile, onPostgres, postgresUrl } from "../../support/storages.ts"
 import { createPayments, type Fact, tasks, Witness } from "./tasks.ts"
 import type { Config, Settings } from "./worker.ts"
 
@@ -26,7 +25,7 @@ export const freshDatabaseOn = (server: string): Effect.Effect<PostgresPlace> =>
     })
   })
 
-export const freshPostgres = Effect.suspend(() => freshDatabaseOn(inject("postgresUrl")))
+export const freshPostgres = Effect.suspend(() => freshDatabaseOn(postgresUrl()))
 
 /** Waits for something that has to happen, however slow the machine is. */
 export const until = <E, R>(what: string, isSo: Effect.Effect<boolean, E, R> | (() => boolean)) =>
