@@ -1,9 +1,31 @@
+import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
-import projects from "./vitest.workspace.ts"
+
+const at = (path: string): string => fileURLToPath(new URL(path, import.meta.url))
+
+const alias = [
+  { find: /^#runtime$/, replacement: at("packages/core/src/internal/runtime/index.ts") },
+  { find: /^perdure$/, replacement: at("packages/core/src/index.ts") },
+  { find: /^perdure\/http\/client$/, replacement: at("packages/http/src/client.ts") },
+  { find: /^perdure\/([\w-]+)$/, replacement: at("packages/$1/src/index.ts") }
+]
 
 export default defineConfig({
   test: {
-    projects,
+    // Each project compiles the sources again and gets new workers, so there are as few as can be.
+    projects: [
+      {
+        extends: true,
+        resolve: { alias },
+        test: { name: "perdure", include: ["{packages/*/,}test/**/*.test.{ts,tsx}"] }
+      },
+      // `ai` is version 6 here, so the tools are tested again with version 7 in its place.
+      {
+        extends: true,
+        resolve: { alias: [...alias, { find: /^ai(\/test)?$/, replacement: "ai-7$1" }] },
+        test: { name: "ai 7", include: ["packages/ai/test/tool.test.ts"] }
+      }
+    ],
     globalSetup: "test/support/globalSetup.ts",
     testTimeout: 60_000,
     hookTimeout: 60_000,
