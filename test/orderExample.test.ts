@@ -3,11 +3,11 @@ import { join } from "node:path"
 import { Client, Runs } from "perdure"
 import { SqliteStorage } from "perdure/sqlite"
 import { expect, it } from "vitest"
-import { runScript, scratchFolder } from "./support/scripts.ts"
+import { runWithTsx, scratchFolder } from "./support/scripts.ts"
 
 it("the order demo outlives its worker, prints a timeline, and leaves runs to look at", async () => {
   const folder = scratchFolder()
-  const { status, stdout, stderr } = await runScript("examples/order/main.ts", [folder])
+  const { status, stdout, stderr } = await runWithTsx("examples/order/main.ts", [folder])
   expect({ status, stderr }).toEqual({ status: 0, stderr: "" })
   const story = ["↻ charge card", "✓ charge card", "kill -9", "approves", "COMPLETED", "█", "none of them ran again"]
   expect(`${stdout}`).toMatch(new RegExp(story.join("[^]*")))

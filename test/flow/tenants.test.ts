@@ -1,13 +1,10 @@
 import { execFile } from "node:child_process"
-import { fileURLToPath } from "node:url"
 import { promisify } from "node:util"
 import { expect, it } from "vitest"
+import { bundled } from "../support/bundled.ts"
 
 it("the tenants example serves customers in turn, within the rate limit, and gives each a schedule", async () => {
-  const cwd = fileURLToPath(new URL("../..", import.meta.url))
-  const { stdout } = await promisify(execFile)(process.execPath, ["--import", "tsx", "examples/tenants/main.ts"], {
-    cwd
-  })
+  const { stdout } = await promisify(execFile)(process.execPath, [await bundled("examples/tenants/main.ts")])
 
   const calls = [...stdout.matchAll(/^([\d.]+)s {2}(\w+): syncing/gm)].map(([, at, who]) => ({ at: Number(at), who }))
   expect(calls).toHaveLength(11)

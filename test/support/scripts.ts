@@ -5,6 +5,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { fileURLToPath } from "node:url"
 import { onTestFinished } from "vitest"
+import { bundled } from "./bundled.ts"
 
 export interface Ended {
   /** The exit code, or the signal. */
@@ -13,15 +14,16 @@ export interface Ended {
   readonly stderr: string
 }
 
-/** Runs a script, given its path in the repository. `stop` sends it a signal when its stderr first matches. */
-export const runScript = (
-  script: string,
-  args: ReadonlyArray<string>,
-  stop?: { readonly when: RegExp; readonly signal: NodeJS.Signals }
-): Promise<Ended> =>
+/** A signal to send when the program's stderr first matches. */
+export interface Stop {
+  readonly when: RegExp
+  readonly signal: NodeJS.Signals
+}
+
+const runNode = (args: ReadonlyArray<string>, stop?: Stop): Promise<Ended> =>
   new Promise((resolve) => {
     const cwd = fileURLToPath(new URL("../..", import.meta.url))
-    const child = spawn(process.execPath, ["--import", "tsx", script, ...args], { cwd })
+    const child = spawn(process.execPath, args, { cwd })
     onTestFinished(() => void child.kill("SIGKILL"))
     const chunks: Array<Buffer> = []
     let stderr = ""
@@ -32,6 +34,14 @@ export const runScript = (
     })
     child.once("close", (code, signal) => resolve({ status: signal ?? code!, stdout: Buffer.concat(chunks), stderr }))
   })
+
+/** Runs a script from its bundle, given its path in the repository. */
+export const runScript = async (script: string, args: ReadonlyArray<string>, stop?: Stop): Promise<Ended> =>
+  runNode([await bundled(script), ...args], stop)
+
+/** Runs a script that starts others. Each of them takes seconds to load. */
+export const runWithTsx = (script: string, args: ReadonlyArray<string>): Promise<Ended> =>
+  runNode(["--import", "tsx", script, ...args])
 
 /** A folder that goes when the test ends. */
 export const scratchFolder = (): string => {

@@ -1,19 +1,14 @@
 import { expect, it } from "@effect/vitest"
 import { Effect } from "effect"
-import { execFile } from "node:child_process"
-import { fileURLToPath } from "node:url"
+import { runScript } from "../../../test/support/scripts.ts"
 import { freshFile } from "../../../test/support/storages.ts"
 
-const root = fileURLToPath(new URL("../../..", import.meta.url))
-
 const runExample = (...args: Array<string>) =>
-  Effect.async<{ signal: string | undefined; lines: Array<string>; errors: string }>((resume, signal) => {
-    const command = ["--import", "tsx", "examples/agent/main.ts", ...args]
-    execFile(process.execPath, command, { cwd: root, signal }, (error, out, errors) => {
-      const lines = out.split("\n").filter((line) => /^(Paid|It is)/.test(line))
-      resume(Effect.succeed({ signal: error?.signal, lines, errors }))
-    })
-  })
+  Effect.map(Effect.promise(() => runScript("examples/agent/main.ts", args)), ({ status, stderr, stdout }) => ({
+    signal: status === 0 ? undefined : status,
+    lines: `${stdout}`.split("\n").filter((line) => /^(Paid|It is)/.test(line)),
+    errors: stderr
+  }))
 
 it.scopedLive(
   "the example agent, killed in its third model call, pays for neither of the first two again",

@@ -7,6 +7,7 @@ import { dirname, join } from "node:path"
 import { fileURLToPath } from "node:url"
 import { Client } from "perdure"
 import { SqliteStorage } from "perdure/sqlite"
+import { bundled } from "../../../test/support/bundled.ts"
 import { freshFile } from "../../../test/support/storages.ts"
 
 export const BIN = fileURLToPath(new URL("../../../dist/cli/bin.js", import.meta.url))
@@ -24,13 +25,18 @@ export const eventually = <A, E, R>(effect: Effect.Effect<A, E, R>, passes: (val
     schedule: Schedule.passthrough(Schedule.spaced(20))
   })
 
-const shellIn = (database: string) => {
+/** These load the user's module or the dashboard's files, which they find from where the command is installed. */
+const NEEDS_INSTALL = new Set(["dev", "worker", "dashboard", "--module"])
+
+const shellIn = (database: string, bundle: string) => {
   const folder = dirname(database)
   const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("PERDURE_")))
 
-  const start = (words: ReadonlyArray<string>, { env, input, program = [process.execPath, BIN] }: Launch = {}) =>
+  const start = (words: ReadonlyArray<string>, launch: Launch = {}) =>
     Effect.acquireRelease(
       Effect.sync(() => {
+        const script = words.some((word) => NEEDS_INSTALL.has(word)) ? BIN : bundle
+        const { env, input, program = [process.execPath, script] } = launch
         const child = spawn(program[0]!, [...program.slice(1), ...words], {
           cwd: folder,
           env: { ...inherited, PERDURE_DATABASE: database, ...env },
@@ -87,12 +93,13 @@ export const test = (name: string, body: (shell: Shell) => Generator<any, void, 
     name,
     () =>
       Effect.flatMap(
-        freshFile,
-        (filename) =>
-          Effect.scoped(Effect.gen(() => body(shellIn(filename))) as Effect.Effect<void, unknown, Scope.Scope>).pipe(
-            Effect.provide(Layer.provideMerge(Client.layer(), SqliteStorage.layer({ filename }))),
-            Effect.provide(Logger.remove(Logger.defaultLogger))
-          )
+        Effect.zip(freshFile, Effect.promise(() => bundled(BIN))),
+        ([filename, bundle]) =>
+          Effect.scoped(Effect.gen(() => body(shellIn(filename, bundle))) as Effect.Effect<void, unknown, Scope.Scope>)
+            .pipe(
+              Effect.provide(Layer.provideMerge(Client.layer(), SqliteStorage.layer({ filename }))),
+              Effect.provide(Logger.remove(Logger.defaultLogger))
+            )
       ),
     300_000
   )
