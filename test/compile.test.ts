@@ -1,49 +1,50 @@
 /**
- * Type-checks what no build covers: every `ts` and `tsx` block of README.md and docs/, the examples, and the type
- * tests. Each block is a module. One whose first line is a comment such as `// tasks.ts` gets that name, so that the
- * other blocks of its page can import it.
+ * Type-checks what no build covers, as one program: every `ts` and `tsx` block of README.md and docs/, the examples,
+ * the scripts and the type tests. They see Perdure's declarations as a user would, so build first with `npx tsc -b`.
  *
  * To check only some files or folders, list them in COMPILE:
  *
  *     COMPILE="docs/tasks.md examples/order packages/core/test/types" npx vitest run test/compile.test.ts
  */
 import { execFile } from "node:child_process"
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs"
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs"
 import { createRequire } from "node:module"
-import { join, relative, resolve } from "node:path"
+import { dirname, join, relative, resolve } from "node:path"
 import { fileURLToPath } from "node:url"
-import { expect, it, onTestFinished } from "vitest"
+import { beforeAll, describe, expect, inject, it } from "vitest"
+import type {} from "./support/globalSetup.ts"
+import { writeModules } from "./support/pages.ts"
 
 const root = fileURLToPath(new URL("..", import.meta.url))
+const packages = readdirSync(join(root, "packages")).map((name) => `packages/${name}`)
 
-const everything = (): Array<string> =>
-  ["README.md", "docs", "examples", ...readdirSync(join(root, "packages")).map((name) => `packages/${name}/test/types`)]
-    .filter((path) => existsSync(join(root, path)))
+const EVERYTHING = ["README.md", "docs", "examples", "scripts", ...packages.map((path) => `${path}/test/types`)]
+const USERS_OF_AI = ["packages/ai/src", "packages/ai/test/types", "examples/agent", "docs/ai.md"]
+const MISTAKES = "packages/core/test/mistakes/taskOptions.ts"
 
 const filesIn = (path: string): Array<string> =>
   statSync(path).isDirectory()
     ? readdirSync(path).filter((name) => !/^(\.|node_modules$)/.test(name)).flatMap((name) => filesIn(join(path, name)))
     : [path]
 
-/** Each block is padded with blank lines, so that a line in it has the number that it has on the page. */
-const blocksOf = (page: string): Array<{ name: string; code: string }> =>
-  [...page.matchAll(/^[ \t]*(`{3,})(\w*).*\n([^]*?)^[ \t]*\1[ \t]*\r?$/gm)]
-    .filter(([, , language]) => ["ts", "tsx", "typescript"].includes(language!))
-    .map(({ 2: language, 3: code, index }) => {
-      const line = page.slice(0, index).split("\n").length
-      const name = /^\s*\/\/ ([\w.-]+\.tsx?)\s*\n/.exec(code!)?.[1] ?? `${line}.${language === "tsx" ? "tsx" : "ts"}`
-      return { name, code: "\n".repeat(line) + code }
-    })
-
-/** Writes a page's blocks into a folder named as the page is, and gives their paths. */
-const extract = (page: string, into: string): Array<string> => {
-  const folder = join(into, relative(root, page))
-  mkdirSync(folder, { recursive: true })
-  return blocksOf(readFileSync(page, "utf8")).map(({ name, code }) => {
-    writeFileSync(join(folder, name), code, { flag: "wx" })
-    return join(folder, name)
+/** The modules in some files and folders. Those of a page, and edited copies, go to the same path under `into`. */
+const modulesOf = (sources: Array<string>, into: string, edit?: (code: string) => string): Array<string> =>
+  sources.flatMap((path) => filesIn(resolve(root, path))).flatMap((file) => {
+    const copy = join(into, relative(root, file))
+    if (file.endsWith(".md")) return writeModules(file, copy, edit)
+    if (!/\.tsx?$/.test(file)) return []
+    if (!edit) return [file]
+    mkdirSync(dirname(copy), { recursive: true })
+    writeFileSync(copy, edit(readFileSync(file, "utf8")))
+    return [copy]
   })
-}
+
+/** `ai` is version 6 here, so what uses it is checked again as copies that import version 7. */
+const onVersion7 = (into: string): Array<string> =>
+  modulesOf(USERS_OF_AI, into, (code) =>
+    code
+      .replace(/from "ai(\/test)?"/g, `from "ai-7$1"`)
+      .replaceAll(`from "perdure/ai"`, `from ${JSON.stringify(join(into, "packages/ai/src/index.js"))}`))
 
 const tsc = (project: string): Promise<string> =>
   new Promise((done) => {
@@ -56,39 +57,60 @@ const tsc = (project: string): Promise<string> =>
     )
   })
 
-const expectToCompile = async (sources: Array<string>, options: object = {}): Promise<void> => {
-  mkdirSync(join(root, ".generated"), { recursive: true })
-  const folder = mkdtempSync(join(root, ".generated", "compile-"))
-  onTestFinished(() => rmSync(folder, { recursive: true }))
+/** Each starts with `file:line:column`. */
+let errors: Array<string>
 
-  const files = sources
-    .flatMap((path) => filesIn(resolve(root, path)))
-    .flatMap((file) => file.endsWith(".md") ? extract(file, folder) : /\.tsx?$/.test(file) ? [file] : [])
-  expect(files, "There is nothing to check").not.toEqual([])
+beforeAll(async () => {
+  const folder = mkdtempSync(join(inject("generatedFolder"), "compile-"))
+  const sources = process.env.COMPILE?.match(/[^\s,]+/g) ?? EVERYTHING.filter((path) => existsSync(join(root, path)))
+  const chosen = modulesOf(sources, folder)
+  expect(chosen, "There is nothing to check").not.toEqual([])
 
-  const compilerOptions = { noEmit: true, composite: false, declaration: false, types: ["node"], ...options }
-  const project = { extends: join(root, "tsconfig.base.json"), compilerOptions, files }
+  const project = {
+    extends: join(root, "tsconfig.base.json"),
+    compilerOptions: { noEmit: true, composite: false, declaration: false, types: ["node"] },
+    // The dashboard is an application, and has no declarations.
+    references: packages.filter((path) => path !== "packages/dashboard").map((path) => ({ path: join(root, path) })),
+    files: [...chosen, ...onVersion7(join(folder, "ai-7")), join(root, MISTAKES)]
+  }
   writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(project))
 
-  const errors = (await tsc(folder))
-    .replace(/^\.generated\/[^/]+\/(.+?\.md)\/[^(]+/gm, "$1")
+  errors = (await tsc(folder))
+    .replaceAll(`${relative(root, folder).replaceAll("\\", "/")}/`, "")
+    .replace(/^(\S+?\.md)\/[^(]+/gm, "$1")
     .replace(/^(\S+)\((\d+),(\d+)\):/gm, "$1:$2:$3")
-  if (errors !== "") expect.fail(`\n${errors}`)
+    .split(/\n(?! )/)
+    .filter((error) => error !== "")
+}, 600_000)
+
+const expectNone = (found: Array<string>): void => {
+  if (found.length > 0) expect.fail(`\n${found.join("\n")}`)
 }
 
-it(
-  "type-checks the code in the docs, the examples and the type tests",
-  { timeout: 600_000 },
-  () => expectToCompile(process.env.COMPILE?.match(/[^\s,]+/g) ?? everything())
-)
+it("type-checks the code in the docs, the examples, the scripts and the type tests", () =>
+  expectNone(errors.filter((error) => !error.startsWith("ai-7/") && !error.startsWith(MISTAKES))))
 
-it("type-checks the AI tools, and the code that uses them, against version 7 of the SDK", { timeout: 600_000 }, () => {
-  const paths = {
-    "ai": [join(root, "node_modules/ai-7/dist/index.d.ts")],
-    "ai/test": [join(root, "node_modules/ai-7/dist/test/index.d.ts")],
-    "#runtime": [join(root, "packages/core/src/internal/runtime/index.ts")],
-    "perdure": [join(root, "packages/core/src/index.ts")],
-    "perdure/*": [join(root, "packages/*/src/index.ts")]
-  }
-  return expectToCompile(["docs/ai.md", "examples/agent", "packages/ai/test/types"], { paths })
+it("type-checks the AI tools, and the code that uses them, against version 7 of the SDK", () =>
+  expectNone(errors.filter((error) => error.startsWith("ai-7/"))))
+
+describe("a mistake in the options of Task.make gives one error, at its place", () => {
+  const lines = readFileSync(join(root, MISTAKES), "utf8").split("\n")
+
+  it.each([
+    ["an option that does not exist", "retries: 3", /^Object literal .* 'retries' does not exist in type/],
+    ["a misspelt option", "onSucess:", /'onSucess' does not exist .* Did you mean to write 'onSuccess'\?$/],
+    ["an option of the wrong type", "maxAttempts:", /^Type 'string' is not assignable to type 'number'\.$/],
+    ["an async function", "to })", /^Type 'Promise<string>' is missing the following properties from type 'Effect</],
+    ["an Effect in place of a function", "run:", /^Type 'Effect<void, never, never>' is not .* type '\(payload: /],
+    ["an output that does not fit", "Effect.succeed(to)", /Type 'string' is not assignable to type 'number'\.$/],
+    ["a hook that gives no Effect", "onStart:", /Type 'void' is not assignable to type 'Effect</]
+  ])("%s", (id, place, message) => {
+    const index = lines.findIndex((line) => line.includes(`"${id}"`))
+    const found = errors.filter((error) => error.startsWith(`${MISTAKES}:${index + 1}:`))
+    expect(found).toHaveLength(1)
+    const [, column, text] = /:(\d+) error TS\d+: ([^]*)/.exec(found[0]!)!
+    expect(Number(column) - 1).toBe(lines[index]!.lastIndexOf(place))
+    expect(text).toMatch(message)
+    expect(text).not.toMatch(/overload|\bR\d\b/i)
+  })
 })

@@ -104,6 +104,13 @@ type TypeOf<S, Otherwise> = S extends Validator.EffectSchema<infer A> ? A : Othe
 type EncodedOf<S, Otherwise> = S extends Validator.EffectSchema<unknown, infer I> ? I : Otherwise
 type Undeclared<ES, E> = Stored<Exclude<E, TypeOf<ES, never>>>
 
+/**
+ * When a call fits neither form of `make`, the compiler lists what is wrong with each, unless one has the wrong number
+ * of arguments. So the form that declares asks for one more when there is a `run`, and the only error left is at the
+ * property. It tells by inferring the keys of `run`, which works even before the function's own type is known.
+ */
+type NoRun = "no run"
+
 /** Makes a task, or with no `run` declares one. Throws `InvalidOption` if an option is malformed. */
 export const make: {
   <
@@ -139,8 +146,14 @@ export const make: {
     Needs<R | R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8 | RS, M> | Requirements<T>,
     Encoded<EncodedOf<SS, Stored<A>>, EncodedOf<ES, never> | Undeclared<ES, E>>
   >
-  <PS extends AnyValidator = undefined, SS extends AnySchema = undefined, ES extends AnySchema = undefined>(
-    options: Declaration<PS, SS, ES> & { readonly run?: never }
+  <
+    PS extends AnyValidator = undefined,
+    SS extends AnySchema = undefined,
+    ES extends AnySchema = undefined,
+    RunKeys extends PropertyKey = NoRun
+  >(
+    options: Declaration<PS, SS, ES> & { readonly run?: never } & { readonly run?: Record<RunKeys, unknown> },
+    ...unlessItHasRun: NoRun extends RunKeys ? [] : [never]
   ): Declared<
     InputOf<PS, unknown>,
     PayloadOf<PS, unknown>,

@@ -1,4 +1,4 @@
-import { Context, Data, Effect, type Exit, Layer, Schedule, Schema } from "effect"
+import { Context, Data, Effect, type Exit, Layer, pipe, Schedule, Schema } from "effect"
 import { Executor, MemoryStorage, type RunError, Runs, Step, type Storage, Task } from "perdure"
 import { expectTypeOf } from "vitest"
 
@@ -104,3 +104,24 @@ if (refError._tag === "Declined") expectTypeOf(refError.at).toEqualTypeOf<string
 // @ts-expect-error the payload is still checked
 InvoiceRef.trigger({ due: 1 })
 expectTypeOf(successOf(Task.ref("anything").triggerAndWait(1))).toBeUnknown()
+
+// Both forms take explicit type arguments, options of a generic type, and a place in a pipe.
+const Named = Task.make<typeof Schema.String, typeof Schema.Number>({
+  id: "named",
+  payload: Schema.String,
+  success: Schema.Number
+})
+expectTypeOf(Named).toHaveProperty("implement")
+expectTypeOf<Task.Output<typeof Named>>().toEqualTypeOf<number>()
+export const Explicit = Task.make<undefined, undefined, undefined, string, number>({
+  id: "explicit",
+  run: (text) => Effect.succeed(text.length)
+})
+expectTypeOf<Task.Input<typeof Explicit>>().toEqualTypeOf<string>()
+export const declareAs = <O extends { id: string; name: string; ttl: number }>({ name, ...rest }: O) =>
+  Task.make({ ...rest, id: name }).implement(() => Effect.void)
+export const declareFrom = <O extends Task.Declaration<undefined, undefined, undefined> & { run?: never }>(
+  options: O
+) => Task.make(options).implement(() => Effect.void)
+expectTypeOf(pipe({ id: "piped" }, Task.make)).toHaveProperty("implement")
+expectTypeOf([{ id: "mapped" }].map(Task.make)[0]!).toHaveProperty("implement")
