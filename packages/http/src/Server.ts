@@ -11,6 +11,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
 import * as Struct from "effect/Struct"
 import { type Client, type InvalidOption, Options as KnownOptions, type Storage, type Task, Token } from "perdure"
@@ -51,8 +52,18 @@ const names = {
 } as const
 
 /**
+ * The compiler cannot always see that a scope is missing: `Effect.flatMap(Server.make(), NodeHttpServer.makeHandler)`
+ * needs `any`. The app holds nothing that has to be released, so it can do with one that never closes.
+ */
+const inSomeScope = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  Effect.flatMap(
+    Effect.serviceOption(Scope.Scope),
+    (given) => Option.isSome(given) ? effect : Effect.flatMap(Scope.make(), (own) => Scope.extend(effect, own))
+  )
+
+/**
  * Makes an app to mount in another server. It answers every request, and its errors are JSON. Closing the scope ends
- * its event streams.
+ * its event streams, so make it in a layer, and not under `Effect.scoped`.
  */
 export const make = (
   options: Options = {}
@@ -74,7 +85,7 @@ export const make = (
       tasks: options.tasks ?? [],
       closing: closed.await
     })
-  })
+  }).pipe(inSomeScope)
 
 /** Options of a server that runs alone. */
 export interface LayerOptions extends Options {

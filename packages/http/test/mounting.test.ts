@@ -1,7 +1,7 @@
 import { HttpRouter, HttpServer, HttpServerResponse } from "@effect/platform"
 import { NodeHttpServer } from "@effect/platform-node"
 import { describe, expect } from "@effect/vitest"
-import { Effect } from "effect"
+import { Context, Effect, Scope } from "effect"
 import { mkdirSync, writeFileSync } from "node:fs"
 import { createServer } from "node:http"
 import { dirname, join } from "node:path"
@@ -64,6 +64,16 @@ describe("the dashboard and the API", () => {
       handler(Object.assign(request, { originalUrl: request.url, url }), response)
     })
     const { address } = yield* NodeHttpServer.make(() => framework, { host: "127.0.0.1", port: 0 })
+    yield* expectToBeServed(address.port, "/perdure")
+  })
+
+  test("mount from a runtime that has no scope, which the compiler lets through", function*() {
+    const mounted = Effect.flatMap(
+      Server.make({ secretKey: KEY, prefix: "/perdure", dashboard: yield* site }),
+      NodeHttpServer.makeHandler
+    )
+    const handler = yield* Effect.mapInputContext(mounted, Context.omit(Scope.Scope))
+    const { address } = yield* NodeHttpServer.make(() => createServer(handler), { host: "127.0.0.1", port: 0 })
     yield* expectToBeServed(address.port, "/perdure")
   })
 
