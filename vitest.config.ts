@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
+import { BaseSequencer, type TestSpecification } from "vitest/node"
 
 const at = (path: string): string => fileURLToPath(new URL(path, import.meta.url))
 
@@ -9,6 +10,14 @@ const alias = [
   { find: /^perdure\/http\/client$/, replacement: at("packages/http/src/client.ts") },
   { find: /^perdure\/([\w-]+)$/, replacement: at("packages/$1/src/index.ts") }
 ]
+
+/** Some of the files in test/ are short and take a minute. Started last, they would leave the other workers idle. */
+class LongestFirst extends BaseSequencer {
+  override async sort(files: Array<TestSpecification>): Promise<Array<TestSpecification>> {
+    const rank = ({ moduleId }: TestSpecification): number => moduleId.startsWith(at("test/")) ? 0 : 1
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b))
+  }
+}
 
 export default defineConfig({
   test: {
@@ -31,6 +40,8 @@ export default defineConfig({
     hookTimeout: 60_000,
     // Loading Effect takes longer than most files' tests, so a worker does it once.
     isolate: false,
-    maxWorkers: 2
+    // One more than the cores of CI's machine, because tests with real processes spend much of their time waiting.
+    maxWorkers: 3,
+    sequence: { sequencer: LongestFirst }
   }
 })

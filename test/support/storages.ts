@@ -1,7 +1,7 @@
 /** Empty databases for tests. */
 import { SqlClient } from "@effect/sql"
 import { PgClient } from "@effect/sql-pg"
-import { Effect, Layer, Redacted, type Scope } from "effect"
+import { Effect, Exit, Layer, ManagedRuntime, Redacted, type Scope } from "effect"
 import { randomBytes } from "node:crypto"
 import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
@@ -11,6 +11,7 @@ import { PgStorage } from "perdure/postgres"
 import { SqliteStorage } from "perdure/sqlite"
 import { inject } from "vitest"
 import { getCurrentTest } from "vitest/suite"
+import { tableNames } from "../../packages/sql/src/internal/migrations.ts"
 import type {} from "./globalSetup.ts"
 
 /** The path of a file that does not exist yet, in a folder that goes when the scope closes. */
@@ -44,6 +45,29 @@ export const freshSchema: Effect.Effect<{ readonly url: string; readonly schema:
   schema: `test_${randomBytes(8).toString("hex")}`
 }))
 
+type Schema = Effect.Effect.Success<typeof freshSchema>
+
+/** Schemas whose tables are there, and empty. */
+const spares: Array<Schema> = []
+
+const cleaner = ManagedRuntime.make(Layer.suspend(() => PgClient.layer({ url: Redacted.make(postgresUrl()) })))
+
+/** This fails if the test never made the tables, and then the schema is not kept. */
+const keepAsSpare = (place: Schema): Effect.Effect<void> =>
+  Effect.promise(async () => {
+    const deletes = tableNames.filter((name) => name !== "format").map((name) => `DELETE FROM ${place.schema}.${name}`)
+    const emptied = await cleaner.runPromiseExit(
+      Effect.flatMap(SqlClient.SqlClient, (sql) => sql.unsafe(deletes.join(";")).raw)
+    )
+    if (Exit.isSuccess(emptied)) spares.push(place)
+  })
+
+/** Making the tables costs more than many a test, so a test that passes leaves its own, emptied, to the next. */
+const emptySchema: Effect.Effect<Schema, never, Scope.Scope> = Effect.acquireRelease(
+  Effect.suspend(() => spares.length > 0 ? Effect.succeed(spares.pop()!) : freshSchema),
+  (place, exit) => Exit.isSuccess(exit) ? keepAsSpare(place) : Effect.void
+)
+
 export interface TestStorage {
   readonly name: "memory" | "sqlite" | "postgres"
   /** Makes an empty database. Each build of the layer opens the same data again, as another process would. */
@@ -53,5 +77,5 @@ export interface TestStorage {
 export const storages: ReadonlyArray<TestStorage> = [
   { name: "memory", fresh: Effect.map(MemoryStorage.make, (storage) => Layer.succeed(Storage.Storage, storage)) },
   { name: "sqlite", fresh: Effect.map(freshFile, (filename) => Layer.orDie(SqliteStorage.layer({ filename }))) },
-  { name: "postgres", fresh: Effect.map(freshSchema, (place) => Layer.orDie(PgStorage.layer(place))) }
+  { name: "postgres", fresh: Effect.map(emptySchema, (place) => Layer.orDie(PgStorage.layer(place))) }
 ]
