@@ -42,7 +42,13 @@ export const postgres: Effect.Effect<Database, never, Scope.Scope> = Effect.gen(
   const { schema, url } = yield* freshSchema
   const sql = yield* connect(PgClient.layer({ url: Redacted.make(url) }))
   yield* Effect.orDie(sql.unsafe(`CREATE SCHEMA ${schema}`))
-  const options = { schema, pollInterval: "1 hour" } as const
+  // A busy machine can take longer than the default to prepare a write of 20,000 rows.
+  const options = {
+    schema,
+    pollInterval: "1 hour",
+    idleInTransactionTimeout: "5 minutes",
+    queryTimeout: "5 minutes"
+  } as const
   return {
     sql,
     table: (name) => `${schema}.${name}`,
