@@ -40,7 +40,8 @@ interface Plain {
 expectTypeOf<Serializer.Stored<Plain>>().toEqualTypeOf<Plain>()
 expectTypeOf<Serializer.Stored<void>>().toBeVoid()
 expectTypeOf<Serializer.Stored<unknown>>().toBeUnknown()
-expectTypeOf<Serializer.Stored<Buffer>>().toEqualTypeOf<Uint8Array>()
+expectTypeOf<Serializer.Stored<Buffer>>().toEqualTypeOf<Buffer>()
+expectTypeOf<Serializer.Stored<Uint8Array>>().toEqualTypeOf<Uint8Array>()
 
 expectTypeOf<Serializer.Stored<{ body: any }>>().toEqualTypeOf<{ body: any }>()
 
