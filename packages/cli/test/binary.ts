@@ -25,8 +25,8 @@ export const eventually = <A, E, R>(effect: Effect.Effect<A, E, R>, passes: (val
     schedule: Schedule.passthrough(Schedule.spaced(20))
   })
 
-/** These load the user's module or the dashboard's files, which they find from where the command is installed. */
-const NEEDS_INSTALL = new Set(["dev", "worker", "dashboard", "--module"])
+/** A command that serves, or loads a module, looks for files where it is installed. The rest run from a bundle. */
+const NEEDS_INSTALL = /^(dev|worker|dashboard|--module)$|\.[cm]?[jt]sx?$/
 
 const shellIn = (database: string, bundle: string) => {
   const folder = dirname(database)
@@ -35,7 +35,7 @@ const shellIn = (database: string, bundle: string) => {
   const start = (words: ReadonlyArray<string>, launch: Launch = {}) =>
     Effect.acquireRelease(
       Effect.sync(() => {
-        const script = words.some((word) => NEEDS_INSTALL.has(word)) ? BIN : bundle
+        const script = words.some((word) => NEEDS_INSTALL.test(word)) ? BIN : bundle
         const { env, input, program = [process.execPath, script] } = launch
         const child = spawn(program[0]!, [...program.slice(1), ...words], {
           cwd: folder,
