@@ -6,6 +6,7 @@ import * as NodePath from "@effect/platform-node/NodePath"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as NodeTerminal from "@effect/platform-node/NodeTerminal"
 import * as Effect from "effect/Effect"
+import { check } from "./commands/check.ts"
 import { queues, schedules } from "./commands/queues.ts"
 import { runs } from "./commands/runs.ts"
 import { dashboard, dev, worker } from "./commands/serve.ts"
@@ -21,6 +22,7 @@ import { withSafeConsole } from "./internal/terminal.ts"
 const perdure = group("perdure", "Runs and manages durable tasks. Start with `perdure dev tasks.ts`.", [
   dev,
   worker,
+  check,
   dashboard,
   migrate,
   trigger,

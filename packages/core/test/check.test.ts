@@ -4,7 +4,7 @@ import { Context, Effect, Fiber, Layer, Schema, TestClock } from "effect"
 import { Executor, LargeValues, Metadata, Middleware, Runs, Step, Storage, Task, Token, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import { Logs, onEveryStorage, startExecutor } from "../../../test/support/engine.ts"
-import { approvals, Echo, launch, look, outputOf, witness } from "../../../test/support/workflows.ts"
+import { approvals, Echo, failing, launch, look, outputOf, witness } from "../../../test/support/workflows.ts"
 
 type Code = Effect.Effect<unknown, unknown, any>
 type Options = Partial<Executor.CheckOptions<Task.AnyImplemented, never>>
@@ -73,6 +73,25 @@ onEveryStorage("a check of", (test) => {
 })
 
 onEveryStorage("a check", (test) => {
+  test("finds nothing in unchanged code that forks, retries, races and waits", function*() {
+    const { ask } = approvals()
+    const flaky = failing(1)
+    const code = Effect.all([
+      ...["ann", "bob"].map(ask),
+      inTurn(
+        Effect.sleep("1 second"),
+        Step.run("flaky", flaky),
+        Effect.race(day, Echo.triggerAndWait(1)),
+        Effect.timeout(day, "1 week")
+      )
+    ], { concurrency: "unbounded" })
+    const run = yield* launch(code, { tasks: [Echo] }, { retry: { maxAttempts: 2, minDelay: "1 hour", jitter: false } })
+    for (const [time, attempts] of [["1 second", ["FAILED"]], ["2 hours", ["FAILED", "EXECUTING"]]] as const) {
+      expect((yield* look(run, time)).attempts.map(({ status }) => status)).toEqual(attempts)
+      expect(yield* checkOn(code, { replay: "strict" })).toMatchObject({ checked: 1, findings: [] })
+    }
+  })
+
   test("says that a guess diverges when replay is strict", function*() {
     const [before, after] = edits["a child with another payload"]!
     yield* launch(before, { tasks: [Echo] })

@@ -60,6 +60,15 @@ const noExecutor = ({ machine, taskId, version }: Runs.Run): Hold => {
   return { reason: "noExecutor", taskId, version, machine, message }
 }
 
+const diverged = ({ canSettle, message }: NonNullable<Runs.Run["divergence"]>): Hold => {
+  const ways = canSettle ? "cancel it, or settle it: the operation is new, or the record is its own" : "or cancel it"
+  return {
+    reason: "diverged",
+    canSettle,
+    message: `The run has diverged. ${message} To move it on, deploy a fix or roll back, ${ways}.`
+  }
+}
+
 /** The limits of the queue and of the storage that have no room. */
 const onLimits = (run: Runs.Run, queue: TaskQueue.QueueInfo, all: ReadonlyArray<TaskQueue.QueueInfo>): Holds =>
   Effect.gen(function*() {
@@ -128,6 +137,7 @@ const onQueue = (run: Runs.Run): Holds =>
 export const list = (run: Runs.RunHandle | string): Holds =>
   Effect.flatMap(Runs.retrieve(run), (run): Holds => {
     if (run.status === "DELAYED") return Effect.succeed([onDelay(run)])
+    if (run.divergence) return Effect.succeed([diverged(run.divergence)])
     if (run.isQueued) return onQueue(run)
     if (run.isCompleted) return Effect.succeed([])
     if (run.isExecuting) return onWaits(run)

@@ -67,6 +67,9 @@ export const Continue = Struct({ from: text, options: optional(TriggerOptions) }
 /** When a DELAYED run is due. */
 export const Reschedule = Struct({ delay: When })
 
+/** Settles a run that has diverged: the operation is new, or the record is its own. */
+export const Settle = Struct({ as: Literal("new", "own") })
+
 /** Makes a token. */
 export const CreateToken = Struct({ ...idempotency, timeout: optional(When), tags: optional(Strings) })
 

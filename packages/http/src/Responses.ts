@@ -52,7 +52,9 @@ export const Run = Struct({
   isSuccess: Boolean,
   isFailed: Boolean,
   isCanceled: Boolean,
-  isCleaningUp: Boolean
+  isCleaningUp: Boolean,
+  divergence: Schema.optional(Struct({ message: String, canSettle: Boolean })),
+  doubts: Schema.optional(Array(Struct({ message: String })))
 }).annotations({ identifier: "Run" })
 
 /** One page of runs, newest first. */
@@ -121,6 +123,7 @@ export const Hold = Schema.Union(
   hold("delay", { until: Time }),
   hold("retry", { until: Time }),
   hold("noExecutor", { taskId: String, version: text, machine: text }),
+  hold("diverged", { canSettle: Boolean }),
   hold("paused", { queue: String }),
   hold("concurrencyLimit", { queue: String, key: text, limit: Number, used: Number }),
   hold("globalLimit", { queue: text, limit: Number, used: Number }),

@@ -20,6 +20,8 @@ export interface ClientOptions {
    * unless they are there and current. When they are, neither setting needs the right to create anything.
    */
   readonly migrate?: boolean | undefined
+  /** Refuses every write, and reads tables of an older format without migrating them, as `Executor.check` needs. */
+  readonly readOnly?: boolean | undefined
   /**
    * Whether to keep one more connection, to hear of other processes' writes at once. It does by default. Set it to
    * `false` behind a pooler in transaction mode, where only the poll works.
@@ -47,11 +49,15 @@ export interface Options extends ClientOptions {
 const clientNames = {
   schema: true,
   migrate: true,
+  readOnly: true,
   listen: true,
   pollInterval: true,
   queryTimeout: true,
   idleInTransactionTimeout: true
 } as const
+
+const make = ({ readOnly }: ClientOptions): typeof SqlStorage.make =>
+  readOnly ? SqlStorage.makeReadOnly : SqlStorage.make
 
 const open = (options: Options): ReturnType<typeof openUrl> =>
   Effect.zipRight(
@@ -64,7 +70,7 @@ const open = (options: Options): ReturnType<typeof openUrl> =>
  * and on tables of the same names that are not Perdure's. Once open, it reconnects by itself.
  */
 export const layer = (options: Options): Layer.Layer<Storage.Storage, StorageError> =>
-  Layer.scoped(Storage.Storage, Effect.flatMap(open(options), SqlStorage.make))
+  Layer.scoped(Storage.Storage, Effect.flatMap(open(options), make(options)))
 
 /**
  * Uses the application's client, from `@effect/sql-pg`. A trigger inside `sql.withTransaction` then exists if and only
@@ -78,11 +84,12 @@ export const layerFromClient = (
     KnownOptions.warnOfUnknown("PgStorage.layerFromClient", options, clientNames).pipe(
       Effect.zipRight(SqlClient.SqlClient),
       Effect.flatMap((client) => openClient(client, options)),
-      Effect.flatMap(SqlStorage.make)
+      Effect.flatMap(make(options))
     )
   )
 
 /** Creates the schema and its tables, or brings them up to date. Many processes may do so at once. */
 export const migrate = (
   options: Pick<Options, "url" | "schema" | "queryTimeout">
-): Effect.Effect<void, StorageError> => Effect.asVoid(Effect.scoped(open({ ...options, migrate: true })))
+): Effect.Effect<void, StorageError> =>
+  Effect.asVoid(Effect.scoped(open({ ...options, migrate: true, readOnly: false })))

@@ -74,6 +74,10 @@ export interface TaskExecutionDetails extends TaskExecutionSummary {
   readonly waitingForChildrenStartedAt?: Date | undefined
   /** When it started its `finalize`, if it has. */
   readonly waitingForFinalizeStartedAt?: Date | undefined
+  /** Why a replay has stopped it, if one has. It goes on after a deploy that fits its journal, or `perdure runs settle`. */
+  readonly divergence?: { readonly message: string; readonly canSettle: boolean } | undefined
+  /** What its replays have warned of, if anything. */
+  readonly doubts?: ReadonlyArray<{ readonly message: string }> | undefined
 }
 
 /** How an execution ended. */

@@ -20,6 +20,23 @@ onEveryStorage("scopes and patches in an async function", (test) => {
     expect(await finish(executor, task)).toMatchObject({ status: "completed", output: ["aa", "bb", "cc"] })
   })
 
+  test("stop an execution when one is put around a recorded step, which the execution shows", async ({ started }) => {
+    const executor = await started()
+    let executions = 0
+    const task = executor.task({
+      id: "rescoped",
+      timeoutMs,
+      run: async (ctx) => {
+        const charge = () => ctx.step("charge", () => 1)
+        await (executions++ === 0 ? charge() : ctx.scope("new", charge))
+        await ctx.sleep(1)
+      }
+    })
+    const handle = await executor.enqueueTask(task)
+    await expect.poll(async () => (await handle.getExecution()).divergence, { timeout: 60_000 })
+      .toEqual({ canSettle: true, message: expect.stringContaining("charge") })
+  })
+
   test("do a scope with redo again, and nothing outside it", async ({ started }) => {
     const executor = await started()
     const log: Array<string> = []

@@ -24,6 +24,8 @@ export interface ClientOptions {
    * not even the file, and fails unless the tables are there and current.
    */
   readonly migrate?: boolean | undefined
+  /** Refuses every write, and reads tables of an older format without migrating them, as `Executor.check` needs. */
+  readonly readOnly?: boolean | undefined
   /** How often to look for other processes' commits while the file is changing. The default is 50 milliseconds. */
   readonly pollInterval?: DurationInput | undefined
   /** How long one operation waits for another process's lock, without blocking this one. The default is 5 seconds. */
@@ -36,7 +38,17 @@ export interface Options extends ClientOptions {
   readonly filename: string
 }
 
-const clientNames = { prefix: true, synchronous: true, migrate: true, pollInterval: true, busyTimeout: true } as const
+const clientNames = {
+  prefix: true,
+  synchronous: true,
+  migrate: true,
+  readOnly: true,
+  pollInterval: true,
+  busyTimeout: true
+} as const
+
+const make = ({ readOnly }: ClientOptions): typeof SqlStorage.make =>
+  readOnly ? SqlStorage.makeReadOnly : SqlStorage.make
 
 const open = (options: Options): ReturnType<typeof openFile> =>
   Effect.zipRight(
@@ -49,7 +61,7 @@ const open = (options: Options): ReturnType<typeof openFile> =>
  * database, on tables of a newer format, and on tables of the same names that are not Perdure's.
  */
 export const layer = (options: Options): Layer.Layer<Storage.Storage, StorageError> =>
-  Layer.scoped(Storage.Storage, Effect.flatMap(open(options), SqlStorage.make))
+  Layer.scoped(Storage.Storage, Effect.flatMap(open(options), make(options)))
 
 /**
  * Uses the application's client, from `@effect/sql-sqlite-node`. A trigger inside `sql.withTransaction` then exists if
@@ -64,11 +76,12 @@ export const layerFromClient = (
     KnownOptions.warnOfUnknown("SqliteStorage.layerFromClient", options, clientNames).pipe(
       Effect.zipRight(SqlClient.SqlClient),
       Effect.flatMap((client) => openClient(client, options)),
-      Effect.flatMap(SqlStorage.make)
+      Effect.flatMap(make(options))
     )
   )
 
 /** Creates the file and its tables, or brings them up to date, and closes it again. */
 export const migrate = (
   options: Pick<Options, "filename" | "prefix" | "busyTimeout">
-): Effect.Effect<void, StorageError> => Effect.asVoid(Effect.scoped(open({ ...options, migrate: true })))
+): Effect.Effect<void, StorageError> =>
+  Effect.asVoid(Effect.scoped(open({ ...options, migrate: true, readOnly: false })))

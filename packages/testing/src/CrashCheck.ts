@@ -11,7 +11,7 @@ import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { inspect, isDeepStrictEqual } from "node:util"
 import type { Client, Executor, Runs, Storage, Task, Token } from "perdure"
-import { type AnyOptions, runTrial } from "./internal/trial.ts"
+import { type AnyOptions, runTrial, type Trial } from "./internal/trial.ts"
 
 /** What to check. The other options go to the executors, and a dead one's runs go on when its `lease` has run out. */
 export interface Options<T extends Task.AnyImplemented, R, R1, R2, R3, S, RS, D>
@@ -48,6 +48,16 @@ export interface Outcome {
   readonly observed: unknown
 }
 
+/** A replay could not tell whose a record was. */
+export interface Doubt {
+  /** The first crash after which it arose. It is `undefined` if it arises with no crash. */
+  readonly point: Point | undefined
+  readonly taskId: string
+  readonly message: string
+  /** Whether it stopped the run, which is a difference too. With `replay: "strict"`, every doubt of a match does. */
+  readonly hasDiverged: boolean
+}
+
 /** What a check found. */
 export interface Report {
   /** The outcome with no crash. */
@@ -58,6 +68,8 @@ export interface Report {
   readonly differences: ReadonlyArray<
     { readonly point: Point; readonly outcome: Outcome; readonly stuck: string | undefined }
   >
+  /** Each once, whether or not it changed the outcome. */
+  readonly doubts: ReadonlyArray<Doubt>
 }
 
 /** A crash changed the outcome. The message shows where and how. */
@@ -88,16 +100,17 @@ export type Check<Failure> = <
 const show = (outcome: Outcome): string =>
   inspect(outcome, { depth: Infinity, breakLength: 100 }).replaceAll("\n", "\n  ")
 
-const baseline = (options: AnyOptions): Effect.Effect<Outcome, InvalidScenario, unknown> =>
+const baseline = (options: AnyOptions): Effect.Effect<Trial, InvalidScenario, unknown> =>
   Effect.gen(function*() {
     const trial = Effect.orDie(runTrial(options, undefined))
-    const { outcome, stuck } = yield* trial
+    const first = yield* trial
+    const { outcome, stuck } = first
     if (stuck) return yield* new InvalidScenario({ message: `The scenario never ends, even with no crash: ${stuck}.` })
     if (outcome.runs.length === 0) {
       return yield* new InvalidScenario({ message: "The scenario made no run. Trigger a task in it." })
     }
     const again = (yield* trial).outcome
-    if (isDeepStrictEqual(outcome, again)) return outcome
+    if (isDeepStrictEqual(outcome, again)) return first
     const message = "Two trials with no crash ended differently. Keep state in `services`, which is built anew for " +
       `each trial, and leave random values out with \`summarize\`.\n  ${show(outcome)}\n  ${show(again)}`
     return yield* new InvalidScenario({ message })
@@ -105,14 +118,26 @@ const baseline = (options: AnyOptions): Effect.Effect<Outcome, InvalidScenario, 
 
 const check = (options: AnyOptions): Effect.Effect<Report, InvalidScenario, unknown> =>
   Effect.gen(function*() {
-    const expected = yield* baseline(options)
+    const { outcome: expected, doubts: undisturbed } = yield* baseline(options)
+    const doubts: Array<Doubt> = []
+    const note = (found: Trial["doubts"], point: Point | undefined): void => {
+      for (const doubt of found) {
+        if (!doubts.some((known) => isDeepStrictEqual(known, { ...doubt, point: known.point }))) {
+          doubts.push({ ...doubt, point })
+        }
+      }
+    }
+    note(undisturbed, undefined)
     const points: Array<Point> = []
     const differences: Array<Report["differences"][number]> = []
     for (let commit = 1;; commit++) {
       for (const when of ["before", "after"] as const) {
-        const { diedAt: point, outcome, stuck } = yield* Effect.orDie(runTrial(options, { commit, when }))
-        if (!point) return { expected, points, differences }
+        const { diedAt: point, outcome, stuck, doubts: found } = yield* Effect.orDie(
+          runTrial(options, { commit, when })
+        )
+        if (!point) return { expected, points, differences, doubts }
         points.push(point)
+        note(found, point)
         if (stuck || !isDeepStrictEqual(outcome, expected)) differences.push({ point, outcome, stuck })
       }
     }
@@ -120,7 +145,7 @@ const check = (options: AnyOptions): Effect.Effect<Report, InvalidScenario, unkn
 
 const SHOWN_DIFFERENCES = 3
 
-const explain = ({ expected, points, differences }: Report): string =>
+const explain = ({ expected, points, differences, doubts }: Report): string =>
   [
     `A crash changed the outcome at ${differences.length} of ${points.length} points. Look for a side effect or ` +
     "a changing value outside a step, and for a step that is not safe to repeat with its `Step.key`.",
@@ -128,6 +153,9 @@ const explain = ({ expected, points, differences }: Report): string =>
     ...differences.slice(0, SHOWN_DIFFERENCES).map(({ point: { when, commit, writes }, outcome, stuck }) =>
       `With a crash ${when} commit ${commit}, which ${writes}${stuck ? ` (never ended: ${stuck})` : ""}:\n  ` +
       show(outcome)
+    ),
+    ...doubts.filter(({ hasDiverged }) => !hasDiverged).slice(0, SHOWN_DIFFERENCES).map(({ message, taskId }) =>
+      `A replay of task ${JSON.stringify(taskId)} was in doubt. ${message}`
     )
   ].join("\n\n")
 

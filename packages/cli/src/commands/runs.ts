@@ -1,4 +1,5 @@
 /** `perdure runs`. */
+import * as Args from "@effect/cli/Args"
 import * as Command from "@effect/cli/Command"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
@@ -89,6 +90,9 @@ const show = Command.make("show", { id, place, json }, ({ id, json, place }) =>
     const parts = [
       ...describe(run),
       holds.length > 0 && section("Held by", holds.map(({ message }) => safeLine(message)).join("\n")),
+      run.divergence?.canSettle &&
+      section("To settle it", `perdure runs settle ${id} new\nperdure runs settle ${id} own`),
+      run.doubts.length > 0 && section("Doubts", run.doubts.map(({ message }) => safeLine(message)).join("\n")),
       journal.length > 0 && section("Journal", journalTable(journal)),
       lines.length > 0 && section("Logs", lines.map(logLine).join("\n"))
     ]
@@ -121,4 +125,22 @@ const replay = Command.make(
     }).pipe(connected(place))
 ).pipe(Command.withDescription("Make a new run of the same task, from the start."))
 
-export const runs = group("runs", "List, show, watch, cancel and replay runs.", [list, show, watch, cancel, replay])
+const as = Args.choice<"new" | "own">([["new", "new"], ["own", "own"]], { name: "as" }).pipe(
+  Args.withDescription("With new, the operation runs as new. With own, it gets the record.")
+)
+
+const settle = Command.make("settle", { id, as, place, json }, ({ as, id, json, place }) =>
+  Effect.gen(function*() {
+    yield* Runs.settle(id, as)
+    if (!json) return yield* print(`Run ${id} is settled, and goes on.`)
+    yield* printJson(yield* encoded(({ Run }) => Run, yield* Runs.retrieve(id)))
+  }).pipe(connected(place))).pipe(Command.withDescription("Let a run that has diverged go on."))
+
+export const runs = group("runs", "List, show, watch, cancel, replay and settle runs.", [
+  list,
+  show,
+  watch,
+  cancel,
+  replay,
+  settle
+])

@@ -5,15 +5,15 @@ import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import * as Option from "effect/Option"
-import { Executor, Hooks, Storage } from "perdure"
+import { Executor, Hooks } from "perdure"
 import type { Server } from "perdure/http"
-import { connected, layerStorage, type Place, place, type Use } from "../internal/database.ts"
-import { endsWellWhenStopped, failed, misused } from "../internal/exit.ts"
+import { connected, place } from "../internal/database.ts"
+import { endsWellWhenStopped, misused } from "../internal/exit.ts"
 import { plural, summaryOf } from "../internal/format.ts"
 import { clockOf, layerLogger } from "../internal/logger.ts"
-import { isImplemented, loadModule, modulePath } from "../internal/module.ts"
-import { flag, many, optional, text, variable } from "../internal/options.ts"
+import { modulePath } from "../internal/module.ts"
+import { flag, many, optional, replay, text, variable } from "../internal/options.ts"
+import { setUp, type Target } from "../internal/setUp.ts"
 import { print, safeLine } from "../internal/terminal.ts"
 
 const loadServer = Effect.promise(async () => (await import("perdure/http")).Server)
@@ -62,44 +62,28 @@ const executorOptions = {
   concurrency: optional(Options.integer("concurrency"), "How many runs to execute at once. Default: 100."),
   shutdownGrace: text("shutdown-grace", "How long runs have to finish after a signal, before they are handed back."),
   name: text("name", "A name to know this executor by."),
-  machines: many("machine", "A machine label to serve. Repeat it for several. Default: every label.")
+  machines: many("machine", "A machine label to serve. Repeat it for several. Default: every label."),
+  replay
 }
 
-interface Launch {
-  readonly module: string
-  readonly place: Place
-  readonly use: Use
+interface Launch extends Target {
   readonly defaults?: Partial<Executor.Options<never, never>>
-  /** What was given on the command line, which wins over the module's own options. */
-  readonly flags: object
   readonly extras: Layer.Layer<never, unknown>
 }
 
-/** Starts an executor of a module's tasks. A storage that the module's layer provides takes the place of --database. */
-const launch = ({ defaults, extras, flags, module: path, place, use }: Launch) =>
+/** Starts an executor of a module's tasks. */
+const launch = ({ defaults, extras, ...target }: Launch) =>
   Effect.gen(function*() {
-    const module = yield* loadModule(path)
-    const tasks = module.tasks.filter(isImplemented)
-    if (tasks.length === 0) {
-      return yield* failed(`${path} exports no task that has code. Export what Task.make returns.`)
-    }
-    const given = Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined))
-    const storage = Layer.unwrapEffect(Effect.map(Effect.serviceOption(Storage.Storage), (own) => {
-      if (Option.isNone(own)) return layerStorage(place, use)
-      return place.database === undefined
-        ? Layer.succeed(Storage.Storage, own.value)
-        : Layer.fail(misused(`The layer of ${path} provides the storage, so leave out --database.`))
-    }))
-    const context = yield* Executor.layer({ ...defaults, ...module.executor, ...given, tasks }).pipe(
-      Layer.provideMerge(storage),
-      Layer.provideMerge(module.layer),
+    const { layer, options } = yield* setUp(target)
+    const context = yield* Executor.layer({ ...defaults, ...options }).pipe(
+      Layer.provideMerge(layer),
       Layer.provide(extras),
       Layer.build
     )
     yield* Effect.addFinalizer(() => Effect.logInfo("Stopping. Runs that do not finish in time are handed back."))
     const self = yield* Effect.provide(Executor.id, context)
     const executors = yield* Effect.provide(Executor.list, context)
-    const ids = executors.find(({ id }) => id === self)?.tasks ?? tasks
+    const ids = executors.find(({ id }) => id === self)?.tasks ?? options.tasks
     return { context, taskIds: [...new Set(ids.map(({ id }) => id))].sort() }
   })
 

@@ -29,6 +29,8 @@ export const place: Options.Options<Place> = Options.all({
 export interface Use {
   /** Whether to create the file and the tables, and to bring them up to date. */
   readonly migrate: boolean
+  /** Whether to read the tables as they are, even those of an older format, and write nothing. */
+  readonly readOnly?: boolean
   /** What to do when no database is named. */
   readonly otherwise: "makeDev" | "findDev" | "refuse"
 }
@@ -63,12 +65,12 @@ const loadDriver = <A>(name: string, load: () => Promise<A>): Effect.Effect<A, R
 export const layerStorage = (place: Place, use: Use): Layer.Layer<Storage.Storage, Refusal | StorageError> =>
   Layer.unwrapEffect(Effect.gen(function*() {
     const { prefix = variable("PERDURE_TABLE_PREFIX"), schema = variable("PERDURE_SCHEMA") } = place
-    const { migrate } = use
+    const { migrate, readOnly } = use
     const database = yield* locate(place, use)
     if (/^postgres(ql)?:\/\//i.test(database)) {
       if (place.prefix !== undefined) return yield* misused("--table-prefix is for SQLite. PostgreSQL takes --schema.")
       const { PgStorage } = yield* loadDriver("@effect/sql-pg", () => import("perdure/postgres"))
-      return PgStorage.layer({ url: database, schema, migrate })
+      return PgStorage.layer({ url: database, schema, migrate, readOnly })
     }
     // The rest may hold a password, so it is not repeated. A single letter is a Windows drive.
     const scheme = /^[a-z][a-z\d+-]+:(?=\/)|^(file|sqlite):/i.exec(database)?.[0]
@@ -77,7 +79,7 @@ export const layerStorage = (place: Place, use: Use): Layer.Layer<Storage.Storag
     }
     if (place.schema !== undefined) return yield* misused("--schema is for PostgreSQL. SQLite takes --table-prefix.")
     const { SqliteStorage } = yield* loadDriver("@effect/sql-sqlite-node", () => import("perdure/sqlite"))
-    return SqliteStorage.layer({ filename: database, prefix, migrate })
+    return SqliteStorage.layer({ filename: database, prefix, migrate, readOnly })
   }))
 
 /** The most that the core allows, so that a file of any likely length is one transaction. */

@@ -7,7 +7,7 @@ import * as Exit from "effect/Exit"
 import { constants } from "node:os"
 import { note, write } from "./terminal.ts"
 
-const codes = { failed: 1, misused: 2, runFailed: 3 } as const
+const codes = { failed: 1, misused: 2, runFailed: 3, found: 4 } as const
 
 /** A failure that the command itself has found. */
 export class Refusal extends Data.TaggedError("Refusal")<{

@@ -41,6 +41,11 @@ export const wait: Options.Options<boolean> = flag(
   "Wait for the result and print it. The exit code is 3 if a run ends without success."
 ).pipe(Options.withAlias("w"))
 
+export const replay: Options.Options<"warn" | "strict" | undefined> = optional(
+  Options.choice("replay", ["warn", "strict"]),
+  "Whether a run that cannot tell whose a record is goes on with a warning, or diverges. Default: warn."
+)
+
 export const argument = (name: string, description: string): Args.Args<string> =>
   Args.withDescription(Args.text({ name }), description)
 

@@ -14,7 +14,7 @@ const CLEAR_LINE = "\r\x1b[K"
 type Show = (text: string) => Effect.Effect<void>
 
 /** A terminal gets one line that is redrawn and at last erased. A log file gets a line for each change. */
-const progressLine: Effect.Effect<Show, never, Scope.Scope> = Effect.gen(function*() {
+export const progressLine: Effect.Effect<Show, never, Scope.Scope> = Effect.gen(function*() {
   const { stderr } = process
   let current = ""
   if (!isInteractive(stderr)) {
@@ -31,11 +31,11 @@ const progressLine: Effect.Effect<Show, never, Scope.Scope> = Effect.gen(functio
   return (text) => Effect.zipRight(Effect.sync(() => current = text), draw)
 })
 
-const describe = ({ attempts, id, metadata, status }: Runs.Run): string =>
+const describe = ({ attempts, divergence, id, metadata, status }: Runs.Run): string =>
   [
     id,
     status,
-    status === "PENDING_VERSION" && "(no executor has its task)",
+    status === "PENDING_VERSION" && (divergence ? `(diverged) ${divergence.message}` : "(no executor has its task)"),
     attempts.length > 1 && `attempt ${attempts.length}`,
     Object.keys(metadata).length > 0 && cut(JSON.stringify(metadata), 200)
   ].filter(Boolean).join(" ")

@@ -15,6 +15,7 @@ import { hrefOf, navigate } from "../util/route.ts"
 export type Action =
   | { readonly type: "cancel" | "replay" | "reschedule" }
   | { readonly type: "continue"; readonly from?: string }
+  | { readonly type: "settle"; readonly as: "new" | "own" }
   | { readonly type: "token"; readonly id: string }
 
 interface DialogProps {
@@ -105,6 +106,33 @@ const Reschedule = ({ run, onClose }: DialogProps): ReactNode => (
   </FormDialog>
 )
 
+const settlements = {
+  new: {
+    title: "Run the operation as new?",
+    effect: "It does not get the record. If the record was its own, its work is done a second time."
+  },
+  own: {
+    title: "Give the operation this record?",
+    effect:
+      "It gets the recorded result, and is not done. If the record was another's, the run goes on with a wrong one."
+  }
+}
+
+const Settle = ({ run, as, onClose }: DialogProps & { as: "new" | "own" }): ReactNode => (
+  <FormDialog
+    title={settlements[as].title}
+    action="Settle"
+    onClose={onClose}
+    onSubmit={async () => {
+      await send("POST", path`runs/${run.id}/settle`, { as })
+      announce("Run settled")
+    }}
+  >
+    <p>{run.divergence?.message}</p>
+    <p>{settlements[as].effect} This cannot be taken back.</p>
+  </FormDialog>
+)
+
 export const ActionDialog = ({ action, ...props }: DialogProps & { action: Action }): ReactNode => {
   switch (action.type) {
     case "cancel":
@@ -115,6 +143,8 @@ export const ActionDialog = ({ action, ...props }: DialogProps & { action: Actio
       return <Continue {...props} from={action.from} />
     case "reschedule":
       return <Reschedule {...props} />
+    case "settle":
+      return <Settle {...props} as={action.as} />
     case "token":
       return (
         <Dialog title="Complete the token" onClose={props.onClose}>

@@ -27,6 +27,13 @@ const timesOf = ({ startedAt, finishedAt }: { startedAt?: string | undefined; fi
 export const RunDetails = ({ run }: { run: Run }): ReactNode => (
   <>
     <ErrorValue error={run.error} />
+    {run.doubts?.map(({ message }, index) => (
+      <p key={index} className="notice" data-tone="wait" role="note">
+        <span>
+          <strong>A replay was in doubt.</strong> {message}
+        </span>
+      </p>
+    ))}
     <Facts
       facts={{
         Created: <Moment at={run.createdAt} />,

@@ -16,6 +16,7 @@ const icons: Record<Hold["reason"], IconName> = {
   delay: "clock",
   retry: "replay",
   noExecutor: "executor",
+  diverged: "alert",
   paused: "paused",
   concurrencyLimit: "queue",
   globalLimit: "queue",
@@ -59,6 +60,13 @@ const Remedy = ({ hold, run, onAction }: HoldsProps & { hold: Hold }): ReactNode
     case "noExecutor":
     case "executorsBusy":
       return <a className="button" href={hrefOf("executors")}>Executors</a>
+    case "diverged":
+      return hold.canSettle && (
+        <>
+          <button className="button" onClick={() => onAction({ type: "settle", as: "new" })}>Settle as new</button>
+          <button className="button" onClick={() => onAction({ type: "settle", as: "own" })}>Settle as its own</button>
+        </>
+      )
     case "timer":
       return null
     default:
@@ -72,7 +80,7 @@ export const Holds = ({ run, onAction }: HoldsProps): ReactNode => {
   return (
     <section className="holds" aria-label="Why it is not moving">
       {holds.slice(0, MAX_SHOWN).map((hold, index) => (
-        <p key={index} className="notice" data-tone="wait">
+        <p key={index} className="notice" data-tone={hold.reason === "diverged" ? "bad" : "wait"}>
           <Icon name={icons[hold.reason]} />
           <span>{withLocalTimes(hold.message)}</span>
           <Remedy hold={hold} run={run} onAction={onAction} />

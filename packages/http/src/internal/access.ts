@@ -76,6 +76,9 @@ export const withoutStacks = (error: unknown): unknown => Value.decode(Value.enc
 export const shownTo = (caller: Caller["Type"]) => (run: Runs.Run): Runs.Run =>
   caller === "operator" ? run : {
     ...run,
+    // These quote the journal, which is the operator's alone.
+    divergence: run.divergence && { ...run.divergence, message: "The run's code no longer fits its journal." },
+    doubts: [],
     error: withoutStacks(run.error),
     attempts: run.attempts.map((attempt) => ({ ...attempt, error: withoutStacks(attempt.error) }))
   }

@@ -33,7 +33,7 @@ const readSettings = (options: ClientOptions): Storage.Operation<Settings> => {
 const ready = (database: Database, settings: Settings, options: ClientOptions) =>
   Effect.tap(makeDriver(database, settings), (driver) =>
     Effect.flatMap(
-      SqlStorage.check(driver, options.migrate !== false),
+      SqlStorage.check(driver, options.migrate !== false, options.readOnly),
       (state) => state === "behind" ? SqlStorage.migrate(driver) : Effect.void
     ))
 

@@ -57,7 +57,9 @@ export const executionOf = (
       updatedAt: run.updatedAt,
       startedAt: run.startedAt,
       waitingForChildrenStartedAt: progress.waitingForChildrenStartedAt,
-      waitingForFinalizeStartedAt: progress.waitingForFinalizeStartedAt
+      waitingForFinalizeStartedAt: progress.waitingForFinalizeStartedAt,
+      ...run.divergence && { divergence: run.divergence },
+      ...run.doubts.length > 0 && { doubts: run.doubts }
     }
     if (run.isCompleted) return { ...details, ...endOf(run), finishedAt: run.finishedAt! }
     const failed = run.attempts.findLast(({ status }) => status !== "EXECUTING")

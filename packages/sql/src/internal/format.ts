@@ -31,10 +31,11 @@ const readFormat = ({ dialect, place }: Driver, session: Session): Storage.Opera
     )
   })
 
-export const check = (driver: Driver, mayMigrate: boolean): Storage.Operation<"current" | "behind"> =>
+export const check = (driver: Driver, mayMigrate: boolean, readOnly = false): Storage.Operation<"current" | "behind"> =>
   Effect.flatMap(driver.read("find", (session) => readFormat(driver, session)), (format) => {
-    if (format === latest) return Effect.succeed("current" as const)
-    if (mayMigrate) return Effect.succeed("behind" as const)
+    // Every format so far has the same tables, so an older one can be read as it is.
+    if (format === latest || (readOnly && format > 0)) return Effect.succeed("current" as const)
+    if (mayMigrate && !readOnly) return Effect.succeed("behind" as const)
     return refuse(
       format === 0
         ? `There are no Perdure tables in ${driver.place}. Check that this is the right place, or run the migrations.`

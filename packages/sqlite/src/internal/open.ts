@@ -48,7 +48,7 @@ export const openFile = (options: Options): Effect.Effect<Driver, StorageError, 
     }
     const shared = options.filename !== ":memory:"
     const place = shared ? resolve(options.filename) : options.filename
-    if (shared && options.migrate === false && !existsSync(place)) {
+    if (shared && (options.migrate === false || options.readOnly) && !existsSync(place)) {
       return yield* refuse(`There is no database at ${place}. Check the path, or run the migrations.`)
     }
     if (shared && !existsSync(dirname(place))) {
@@ -60,7 +60,8 @@ export const openFile = (options: Options): Effect.Effect<Driver, StorageError, 
     const session = makeSession(yield* translate(place, Effect.scoped(client.reserve)), place)
     const driver = makeDriver({ client, session, owner: "storage", place, shared }, settings)
     yield* session.pragma("busy_timeout = 0")
-    const state = yield* SqlStorage.check(driver, options.migrate !== false)
+    const state = yield* SqlStorage.check(driver, options.migrate !== false, options.readOnly)
+    if (options.readOnly) return driver
     const pragmas = [
       // Counts only for a new file. Runs are written about a tenth faster than on pages of 4 KB.
       "page_size = 8192",
@@ -90,7 +91,8 @@ export const openClient = (client: SqlClient.SqlClient, options: ClientOptions):
     const session = makeSession(yield* translate(place, Effect.scoped(client.reserve)), place)
     const database: Database = { client, session, owner: "application", place, shared }
     const driver = makeDriver(database, settings)
-    const state = yield* SqlStorage.check(driver, options.migrate !== false)
+    const state = yield* SqlStorage.check(driver, options.migrate !== false, options.readOnly)
+    if (options.readOnly) return driver
     // Set even when it reads as FULL: a level that nobody set drops to NORMAL once SQLite finds the file in WAL mode.
     const setLevel = Effect.flatMap(
       session.pragma("synchronous"),

@@ -1,6 +1,8 @@
 import * as Chunk from "effect/Chunk"
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Stream from "effect/Stream"
 import type * as TestClock from "effect/TestClock"
 import { type Client, Runs } from "perdure"
 
@@ -15,6 +17,19 @@ const isExecuting = Effect.map(
   Effect.orDie(Runs.page({ status: "EXECUTING", limit: 1 })),
   ({ items }) => items.length > 0
 )
+
+/** A run that has diverged is the likeliest reason that something never ends. */
+const unlessDiverged = (reason: string): Effect.Effect<string, never, Client.Client> =>
+  Runs.list({ status: "PENDING_VERSION" }).pipe(
+    Stream.filter(({ divergence }) => divergence !== undefined),
+    Stream.runHead,
+    Effect.orDie,
+    Effect.map(Option.match({
+      onNone: () => reason,
+      onSome: ({ divergence, taskId }) =>
+        `a run of task ${JSON.stringify(taskId)} has diverged. ${divergence!.message.replace(/\.$/, "")}`
+    }))
+  )
 
 /**
  * Moves the test clock to one timer after another, and asks `isDone` each time that all has settled. It gives the
@@ -32,13 +47,15 @@ export const fastForwardUntil = <E, R>(
       if (yield* isDone) return undefined
       const next = Chunk.findFirst(yield* clock.sleeps, Number.isFinite)
       if (next._tag === "Some") {
-        if (++timers > MAX_TIMERS) return `it was still going after ${MAX_TIMERS} timers`
+        if (++timers > MAX_TIMERS) return yield* unlessDiverged(`it was still going after ${MAX_TIMERS} timers`)
         yield* clock.setTime(next.value)
       } else {
         pauses = (yield* isExecuting) ? 0 : pauses + 1
         yield* pause
       }
     }
-    return "no timer is left and no run is executing. Look for a token that nobody completes, or a task that " +
-      "the executor does not have"
+    return yield* unlessDiverged(
+      "no timer is left and no run is executing. Look for a token that nobody completes, or a task that " +
+        "the executor does not have"
+    )
   })

@@ -10,7 +10,7 @@ import * as Struct from "effect/Struct"
 import * as TestContext from "effect/TestContext"
 import { inspect } from "node:util"
 import { Client, Executor, MemoryStorage, Runs, Storage, type Task, Token } from "perdure"
-import type { Options, Outcome, Point } from "../CrashCheck.ts"
+import type { Doubt, Options, Outcome, Point } from "../CrashCheck.ts"
 import * as TestExecutor from "../TestExecutor.ts"
 import { Doomed } from "./doomed.ts"
 import { fastForwardUntil } from "./fastForward.ts"
@@ -27,12 +27,19 @@ export interface Trial {
   readonly diedAt: Point | undefined
   /** Why the runs did not all end, if they did not. */
   readonly stuck: string | undefined
+  readonly doubts: ReadonlyArray<Omit<Doubt, "point">>
 }
 
 const hasLiveRun = Effect.map(
   Stream.runHead(Stream.filter(Runs.list(), (run) => !run.isCompleted || run.isCleaningUp)),
   Option.isSome
 )
+
+const doubtsOfRuns = Stream.runFold(Runs.list(), [] as Trial["doubts"], (all, { divergence, doubts, taskId }) => [
+  ...all,
+  ...doubts.map(({ message }) => ({ taskId, message, hasDiverged: false })),
+  ...divergence ? [{ taskId, message: divergence.message, hasDiverged: true }] : []
+])
 
 /** Starts an executor that is doomed, and a second one when the first has died. */
 const startExecutors = (options: AnyOptions, doomed: Doomed): Effect.Effect<void, unknown, unknown> =>
@@ -89,7 +96,7 @@ export const runTrial = (
       return exitOf(scenario) !== undefined && !(yield* hasLiveRun)
     })
     const stuck = yield* fastForwardUntil(TestExecutor.settle, isDone)
-    return { outcome: yield* outcomeOf(options), diedAt: doomed.diedAt, stuck }
+    return { outcome: yield* outcomeOf(options), diedAt: doomed.diedAt, stuck, doubts: yield* doubtsOfRuns }
   }).pipe(
     Effect.scoped,
     Effect.provide(Client.layer(Struct.pick(options, "maxValueSize", "maxBatchSize", "storageTimeout"))),

@@ -40,10 +40,21 @@ const loadPayload = (attempt: Attempt): Effect.Effect<Conclusion | void> => {
   )
 }
 
+/** A client of format 1 copies the records of a later journal, and leaves out what tells whose they are. */
+const stopIfMiscopied = ({ session }: Attempt): Effect.Effect<void> => {
+  const { copiedAs, cleanup, sourceId } = session.run
+  if (copiedAs !== 1 || cleanup || !session.matcher.hasPositions) return Effect.void
+  session.diagnostics.diverge(
+    "A client of an earlier Perdure continued this run, and left out part of the journal. Cancel it, and continue " +
+      `run ${sourceId} again with this version.`
+  )
+  return Effect.interrupt
+}
+
 /** Gives a conclusion if the run cannot start, because its stored payload is no good. */
 export const load = (attempt: Attempt): Effect.Effect<Conclusion | void> => {
   const { session, execution } = attempt
   const read = Eager.flatMap(session.untilHeld(), () => execution.reliably(session.load()))
   announceWaits(attempt)
-  return Eager.flatMap(read, () => loadPayload(attempt))
+  return Eager.flatMap(read, () => Eager.flatMap(stopIfMiscopied(attempt), () => loadPayload(attempt)))
 }

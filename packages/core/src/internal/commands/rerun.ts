@@ -156,7 +156,7 @@ export const continueRun = (
     return yield* launch(engine, {
       ...next,
       // Steps that are done again on purpose need new keys, or an outside service would take them for repeats.
-      settings: { ...next.settings, keyScope: cut === Infinity ? run.keyScope ?? id : undefined },
+      settings: { ...next.settings, keyScope: cut === Infinity ? run.keyScope ?? id : undefined, copiedAs: 2 },
       metadata: next.metadata ?? metadata,
       entries: yield* copyEntries(engine, entries, kept, cut)
     })

@@ -95,7 +95,7 @@ export const makeExecutor = (
       tick: () => {
         lease.tick()
         upkeep.tick()
-        upgradeGate.recheck()
+        upgradeGate.tick()
       }
     }
     yield* engine.storage.listen(engine.id, (hints) => hints.forEach((hint) => reactions[hint](hints)))

@@ -87,6 +87,8 @@ export interface RunSettings {
   readonly reportsTo?: { readonly parent?: string | undefined; readonly root: string } | undefined
   /** The run whose step keys this one goes on using, so that a payment that was cut off is not made twice. */
   readonly keyScope?: string | undefined
+  /** In a run that continues another, the format that the client which copied the journal knew. */
+  readonly copiedAs?: 1 | 2 | undefined
 }
 
 /** What runs and tokens share: they end with an outcome that others wait for, and they own large values. */

@@ -24,6 +24,7 @@ export const start = (
   if (terms.holdsSlot !== run.holdsSlot) run.holdsSlot = terms.holdsSlot
   if (run.attempt === 0) {
     run.startedAt = workspace.now
+    if (run.journal > 0) run.copiedAs ??= 1
     if (version !== undefined) run.version = version
   }
   if (run.attemptStartedAt === undefined && !run.cleanup) {

@@ -66,6 +66,11 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
         const { from, options } = yield* bodyOf(Requests.Continue)
         return yield* withAccess(yield* Runs.continue(path.id, { ...options, from }))
       }))
+    .handleRaw("settle", ({ path }) =>
+      Effect.gen(function*() {
+        yield* Runs.settle(path.id, (yield* bodyOf(Requests.Settle)).as)
+        return yield* Runs.retrieve(path.id)
+      }))
     .handleRaw("reschedule", ({ path }) =>
       Effect.gen(function*() {
         yield* Runs.reschedule(path.id, (yield* bodyOf(Requests.Reschedule)).delay)
