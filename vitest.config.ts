@@ -42,6 +42,8 @@ export default defineConfig({
     isolate: false,
     // One more than the cores of CI's machine, because tests with real processes spend much of their time waiting.
     maxWorkers: 3,
+    // A pool that may shrink sometimes ends a worker that it has just given a file, and the whole run with it.
+    minWorkers: 3,
     sequence: { sequencer: LongestFirst }
   }
 })

@@ -219,7 +219,8 @@ class Interpreter {
     const count = [...first(stage.redone, who, new Set())].filter((failed) => failed < attempt).length
     if (count > 0) stage.witness.world.count("redo")
     // Two rounds of one scope are apart, although they have one name.
-    const inside = inRedo({ ...place, scopes: `${place.scopes}${count || ""}` }, operation, count)
+    const scopes = `${place.scopes}${count || ""}`
+    const inside = inRedo({ ...place, scopes, beforeRedo: new Set(place.trail.choices.keys()) }, operation, count)
     stage.witness.sides.set(who, `${count}`)
     return Effect.tapErrorCause(
       this.scope(nameOf(operation, place), operation.body, inside, { redo: true }),

@@ -63,7 +63,7 @@ const work = (execution: Execution, operation: Of<"step">, place: Place, who: st
     const fails = witness.count(`#${id}${turns}`) <= failures
     // A step that began and has no record leaves nothing by which an edit or an unstored sleep could be noticed.
     if (!execution.isDeployed && !trail.hasSlept) witness.hasKey(keeper, `#${id}${turns}${redos}`, key)
-    const mark = witness.starts(who, attempt, trail, !fails)
+    const mark = witness.starts(who, attempt, place, !fails)
     if (fails && failing === "hangs") return Effect.never
     return Effect.zipRight(
       pause(millis),

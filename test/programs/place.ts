@@ -10,6 +10,8 @@ export interface Place {
   /** The names of the scopes around it, which is the one part that the engine does see. */
   readonly scopes: string
   readonly isOnErrorPath: boolean
+  /** The choices made before the innermost `redo` around it began. */
+  readonly beforeRedo: ReadonlySet<string>
   readonly trail: Trail
 }
 
@@ -37,6 +39,7 @@ export const start = (): Place => ({
   tries: "",
   scopes: "",
   isOnErrorPath: false,
+  beforeRedo: new Set(),
   trail: new Trail()
 })
 

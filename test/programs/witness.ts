@@ -30,6 +30,7 @@ export class Witness {
   /** By operation, or by operation and attempt for what a retry may forget. */
   private readonly results = new Map<string, string>()
   private readonly binding = new Map<string, string>()
+  private readonly patches = new Set<string>()
   /** By the id of a token or a child, or by a step's key. */
   private readonly owners = new Map<string, string>()
   private readonly keys = new Map<string, string>()
@@ -59,12 +60,14 @@ export class Witness {
   }
 
   /** A try of a step begins. */
-  starts(who: string, attempt: number, trail: Trail, succeeds: boolean): Mark {
+  starts(who: string, attempt: number, { trail, beforeRedo }: Place, succeeds: boolean): Mark {
     const mark: Mark = `<${who} ${this.count("marks")}>`
     const recorded = this.results.get(who) ?? this.results.get(`${who} ${attempt}`)
     this.note(`starts ${mark}`)
     if (recorded) this.breaks(ONCE, `step ${who} ran again after ${recorded}`)
-    if (succeeds) this.unstored.set(mark, new Map(trail.choices))
+    // A `redo` may set this step's record aside, and then nothing shows that the old code had passed a patch before it.
+    const binds = ([choice]: readonly [string, string]) => !(this.patches.has(choice) && beforeRedo.has(choice))
+    if (succeeds) this.unstored.set(mark, new Map([...trail.choices].filter(binds)))
     this.hasActedOnFault ||= this.fault !== undefined
     return mark
   }
@@ -129,6 +132,7 @@ export class Witness {
     this.note(`${who} is ${side}`)
     if (earlier !== side) this.breaks(isPatch ? PATCH : KEEPS, `${who} was ${earlier}, and is now ${side}`)
     if (!isPatch && !trail.hasSlept) this.binding.set(`${who} ${attempt}`, side)
+    if (isPatch) this.patches.add(who)
     this.sides.set(who, side)
     trail.choices.set(who, side)
   }

@@ -29,6 +29,13 @@ const ambiguous: Record<string, readonly [Program, cured: ReadonlyArray<string>]
     const onError = isCured ? Step.scope("failure", set("failed")) : set("failed")
     return Step.run("charge", failing(1)).pipe(Effect.tapError(() => onError), Effect.zipRight(set("paid")))
   }, ["failed", "paid"]],
+  "turns of a loop that differ only in the timer before them, after a turn that failed": [(note, isCured) => {
+    const turns = ["first", "second"].map((item) => {
+      const pay = Effect.zipRight(Wait.for("1 second"), Step.run("pay", Effect.zipRight(failing(1), note(item))))
+      return isCured ? Step.scope(item, pay) : pay
+    })
+    return Effect.validateAll(turns, (turn) => turn)
+  }, ["first", "second"]],
   "a retry that triggers another payload": [(note, isCured) => {
     const providers = ["adyen", "stripe"]
     return Effect.suspend(() => {

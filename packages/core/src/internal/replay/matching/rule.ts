@@ -122,7 +122,7 @@ const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: Op
   return peers.filter(covers).sort((a, b) => likeness(b) - likeness(a))[0] === arrival
 }
 
-/** A plain sleep that has no record sleeps again, so it is never in doubt. */
+/** A plain sleep that has no record sleeps again, so it is in doubt only where it may be a timeout that fired. */
 const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyArray<OperationState>): Finding => {
   const { records } = evidence
   const { identity } = arrival
@@ -139,11 +139,12 @@ const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyAr
   // The length may be jittered, or edited. But one that ended with nothing after it may be a short sleep that is gone.
   const ledSomewhere = (record: OperationState): boolean =>
     record.opening?.type !== "slept" || [...records.untaken].some((later) => was(later).seen! >= record.order)
-  // A timeout around a promise may be gone too, so one of another length must cover something that is recorded.
+  // A timeout around a promise may be gone too, so one of another length is sure only if it covers a record.
   const { parent, place, origin } = arrival.branch
   const coversRecord = (): boolean => records.someTaken(({ branch }) => branch?.isWithin(parent!) === true)
   const record = near.find((record) => was(record).fork === identity.fork && ledSomewhere(record))
-  return record && parent && place === origin && !coversRecord() ? NEW : { record }
+  const isUnsure = record && parent && place === origin && !coversRecord()
+  return { record, doubt: isUnsure ? Doubts.otherArguments(identity, record) : undefined }
 }
 
 /** Whether a record that nothing has come to has a look-alike that something has, which may have been the wrong one. */
@@ -216,7 +217,9 @@ const amongDetours = ({ records }: Evidence, { identity, after }: Arrival, recor
   const before = records.get(was(record).follows)
   const isOfLaterTurn = before && after && !before.isTaken && labelOf(was(before)) === labelOf(after.identity)
   if (!isOfLaterTurn) return { record, doubt: Doubts.afterFailure(identity, record) }
-  return was(before).kind === "token" ? { record: undefined, doubt: Doubts.afterFailure(identity, record) } : NEW
+  // A token or a timer has no name, so it does not show which turn this is.
+  const isNameless = was(before).kind === "token" || isTimer(was(before))
+  return isNameless ? { record: undefined, doubt: Doubts.afterFailure(identity, record) } : NEW
 }
 
 /** What speaks against running an operation as new, in a place that the run had gone past. */
