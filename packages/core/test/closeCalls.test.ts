@@ -54,6 +54,32 @@ const changing = (change: (storage: Storage.Service) => Partial<Storage.Service>
   Layer.effect(Storage.Storage, Effect.map(Storage.Storage, (storage) => ({ ...storage, ...change(storage) })))
 
 onEveryStorage("an executor", (test) => {
+  test("that hears of a commit only after its lease has ended does not go on with the step that waited", function*() {
+    const { seen, note } = witness()
+    const pay = Step.run("pay", Effect.zipRight(Step.key, note("pay")))
+    const Pay = Task.make({ id: "pay", run: () => Effect.race(pay, Wait.for("1 day")) })
+    const answer = Effect.unsafeMakeLatch(false)
+    const answersLate = changing((storage) => ({
+      listen: () => Effect.void,
+      transaction: (body) =>
+        Effect.suspend(() => {
+          let isHeldUp = false
+          const write = (transaction: Storage.Transaction) => (changes: Storage.Changes) =>
+            Effect.map(transaction.write(changes), () => void (isHeldUp = changes.entries.length > 0))
+          const committed = storage.transaction((transaction) => body({ ...transaction, write: write(transaction) }))
+          return Effect.tap(committed, () => isHeldUp ? answer.await : Effect.void)
+        })
+    }))
+    const run = yield* Pay.trigger()
+    yield* startExecutor({ tasks: [Pay], lease: "30 seconds" }, answersLate)
+    yield* TestClock.adjust(1000)
+    yield* startExecutor({ tasks: [Pay], lease: "30 seconds" })
+    expect(yield* look(run, "1 minute")).toMatchObject({ status: "COMPLETED" })
+    yield* answer.open
+    yield* TestExecutor.settle
+    expect(seen).toEqual(["pay"])
+  })
+
   test("that finds a queue's head locked neither spins nor forgets it, and serves other queues", function*() {
     const [Locked, Free] = ["locked", "free"].map((id) => Task.make({ id, run: () => Effect.void }))
     const [locked, free] = [yield* Locked!.trigger(), yield* Free!.trigger()]

@@ -20,7 +20,8 @@ export interface Place {
 export const place: Options.Options<Place> = Options.all({
   database: optional(
     Options.text("database").pipe(Options.withAlias("d")),
-    `A SQLite file or a postgres:// URL. Default: $PERDURE_DATABASE, or else the ${DEV_DATABASE} of \`perdure dev\`.`
+    "A SQLite file or a postgres:// URL. Default: $PERDURE_DATABASE, or else, for all but a worker, " +
+      `the ${DEV_DATABASE} of \`perdure dev\`.`
   ),
   schema: text("schema", "The schema of the tables in PostgreSQL. Default: $PERDURE_SCHEMA."),
   prefix: text("table-prefix", "The prefix of the tables in SQLite. Default: $PERDURE_TABLE_PREFIX.")

@@ -198,11 +198,14 @@ export class RunSession {
     this.urgent++
   }
 
+  /** Work follows, and the commit's answer may come after the lease has ended. */
   flushIfRequired(): Effect.Effect<void> {
     const { urgent } = this
-    return urgent === this.stored
-      ? Effect.void
-      : Effect.map(this.commit(flushBuffer), () => void (this.stored = urgent))
+    if (urgent === this.stored) return Effect.void
+    return Effect.flatMap(this.commit(flushBuffer), () => {
+      this.stored = urgent
+      return this.untilHeld()
+    })
   }
 
   /** Nobody waits for this operation any more. */
