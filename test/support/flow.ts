@@ -84,6 +84,8 @@ export const startCountingExecutor = <T extends Task.AnyImplemented>(options: Ex
     const counter = { transactions: 0 }
     yield* Effect.provideService(startExecutor(options), Storage.Storage, {
       ...storage,
+      // A poll comes by real time, and would be counted or not by chance.
+      listen: (origin, listener) => storage.listen(origin, (hints) => hints.includes("tick") || listener(hints)),
       transaction: (body) => Effect.suspend(() => (counter.transactions++, storage.transaction(body)))
     })
     return counter

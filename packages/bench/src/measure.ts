@@ -1,7 +1,7 @@
 /**
  * Makes one measurement, and prints its figures as a line of JSON.
  *
- *     node dist/bench/measure.js perdure|PEER sqlite|pg drain|steps|fanout|latency [COUNT]
+ *     node dist/bench/measure.js perdure|PEER sqlite|pg|far drain|steps|fanout|latency|lone [COUNT]
  *     node --expose-gc dist/bench/measure.js growth sqlite|pg SCENARIO
  */
 import type { Figures, Scenario } from "./growth.ts"

@@ -16,16 +16,19 @@ export interface Entrant {
   readonly slow?: ReadonlyArray<Workload>
 }
 
-const all: ReadonlyArray<Workload> = ["drain", "steps", "fanout", "latency"]
+const all: ReadonlyArray<Workload> = ["drain", "steps", "fanout", "latency", "lone"]
 const ofQueues: ReadonlyArray<Workload> = ["drain", "latency"]
 
 export const entrants: ReadonlyArray<Entrant> = [
   { name: "Perdure", adapter: "perdure", store: "sqlite", workloads: all },
   { name: "Perdure", adapter: "perdure", store: "pg", workloads: all },
+  { name: "Perdure", adapter: "perdure", store: "far", workloads: all },
   { name: "plainjob", adapter: "plainjob", store: "sqlite", workloads: ofQueues },
   { name: "graphile-worker", adapter: "graphile", store: "pg", workloads: ofQueues },
+  { name: "graphile-worker", adapter: "graphile", store: "far", workloads: ofQueues },
   { name: "pg-boss", adapter: "pg-boss", store: "pg", workloads: ofQueues },
   { name: "DBOS", adapter: "dbos", store: "pg", workloads: all },
+  { name: "DBOS", adapter: "dbos", store: "far", workloads: ["latency", "lone"], slow: ["drain", "steps", "fanout"] },
   { name: "OpenWorkflow", adapter: "openworkflow", store: "pg", workloads: ["steps"], slow: ["drain", "latency"] },
   {
     name: "@effect/workflow",
@@ -36,17 +39,23 @@ export const entrants: ReadonlyArray<Entrant> = [
   }
 ]
 
-/** What Perdure's figure should be, as a multiple of a peer's: at least this, or for latency at most. */
+/**
+ * What Perdure's figure should be, as a multiple of a peer's: at least this, or for a time at most. The peer is on the
+ * same store, or else on PostgreSQL.
+ */
 export const targets: ReadonlyArray<readonly [Workload, StoreName, peer: string, multiple: number]> = [
-  ["drain", "sqlite", "plainjob", 1],
-  ["drain", "pg", "DBOS", 10],
+  ["drain", "sqlite", "plainjob", 1.5],
   ["drain", "pg", "graphile-worker", 0.35],
-  ["steps", "sqlite", "OpenWorkflow", 10],
-  ["steps", "pg", "OpenWorkflow", 7],
-  ["fanout", "sqlite", "DBOS", 25],
-  ["fanout", "pg", "DBOS", 20],
-  ["latency", "sqlite", "@effect/workflow", 0.6],
-  ["latency", "pg", "graphile-worker", 1.3]
+  ["drain", "far", "graphile-worker", 0.35],
+  ["steps", "sqlite", "OpenWorkflow", 15],
+  ["steps", "pg", "OpenWorkflow", 10],
+  ["fanout", "sqlite", "DBOS", 20],
+  ["fanout", "pg", "DBOS", 15],
+  ["latency", "sqlite", "@effect/workflow", 0.45],
+  ["latency", "pg", "graphile-worker", 0.8],
+  ["latency", "far", "DBOS", 1],
+  ["lone", "pg", "DBOS", 0.8],
+  ["lone", "far", "DBOS", 0.33]
 ]
 
 export const installPeers = (): void => {

@@ -96,6 +96,7 @@ export const open: Open = async ({ work, steps, ...target }) => {
     drain: (count) => run(drain(tasks.noop, count)),
     steps: (count) => run(drain(tasks.stepped, count)),
     fanout: (count) => run(tasks.parent.triggerAndWait({ i: count })),
+    lone: () => run(tasks.stepped.triggerAndWait({ i: 0 })),
     close
   }
 }

@@ -2,14 +2,14 @@
 import type { Figures, Scenario } from "./growth.ts"
 import { type Entrant, targets } from "./peers.ts"
 import type { StoreName } from "./store.ts"
-import type { Workload } from "./workloads.ts"
+import { isTimed, type Workload } from "./workloads.ts"
 
 /** The median of each workload that an entrant was given. */
 export interface Result extends Entrant {
   readonly medians: Partial<Record<Workload, number>>
 }
 
-export const storeNames: Record<StoreName, string> = { sqlite: "SQLite", pg: "PostgreSQL" }
+export const storeNames: Record<StoreName, string> = { sqlite: "SQLite", pg: "PostgreSQL", far: "PostgreSQL, far" }
 
 export const figure = (value: number | undefined): string =>
   value === undefined ? "" : value.toLocaleString("en", { maximumSignificantDigits: 3 })
@@ -23,11 +23,11 @@ const table = (rows: ReadonlyArray<ReadonlyArray<string>>): string => {
 
 export const speedTable = (results: ReadonlyArray<Result>): string =>
   table([
-    ["Engine", "Store", "drain, runs/s", "steps/s", "fanout, children/s", "latency p50, ms"],
-    ...results.map(({ name, store, medians: { drain, steps, fanout, latency } }) => [
+    ["Engine", "Store", "drain, runs/s", "steps/s", "fanout, children/s", "latency, ms", "lone, ms"],
+    ...results.map(({ name, store, medians: { drain, steps, fanout, latency, lone } }) => [
       name,
       storeNames[store],
-      ...[drain, steps, fanout, latency].map(figure)
+      ...[drain, steps, fanout, latency, lone].map(figure)
     ])
   ])
 
@@ -35,11 +35,13 @@ export const ratioTable = (results: ReadonlyArray<Result>): string =>
   table([
     ["Workload", "Perdure on", "Against", "Ratio", "Target", "Met"],
     ...targets.flatMap(([workload, store, peer, multiple]) => {
-      const ours = results.find((result) => result.name === "Perdure" && result.store === store)?.medians[workload]
-      const theirs = results.find(({ name }) => name === peer)?.medians[workload]
+      const on = (name: string, store: StoreName): Result | undefined =>
+        results.find((result) => result.name === name && result.store === store)
+      const ours = on("Perdure", store)?.medians[workload]
+      const theirs = (on(peer, store) ?? on(peer, "pg"))?.medians[workload]
       if (ours === undefined || theirs === undefined) return []
       const ratio = ours / theirs
-      const [sign, isMet] = workload === "latency" ? ["≤", ratio <= multiple] : ["≥", ratio >= multiple]
+      const [sign, isMet] = isTimed(workload) ? ["≤", ratio <= multiple] : ["≥", ratio >= multiple]
       return [[workload, storeNames[store], peer, `${figure(ratio)}×`, `${sign} ${multiple}×`, isMet ? "yes" : "NO"]]
     })
   ])
@@ -77,7 +79,7 @@ const growthRows: ReadonlyArray<
   ["Runs/s with 1, 2 and 4 workers", "", ({ workers: w }) => w && [w.one, w.two, w.four].map(figure).join("; ")]
 ]
 
-export const growthTable = (growth: Record<StoreName, Growth>): string =>
+export const growthTable = (growth: Record<"sqlite" | "pg", Growth>): string =>
   table([
     ["Measure", "Target", storeNames.sqlite, storeNames.pg],
     ...growthRows.map(([label, target, cell]) => [label, target, cell(growth.sqlite) ?? "", cell(growth.pg) ?? ""])

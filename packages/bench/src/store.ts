@@ -1,5 +1,7 @@
 /** A fresh database for each measurement. */
 import type * as Layer from "effect/Layer"
+import { fork } from "node:child_process"
+import { once } from "node:events"
 import { mkdtempSync, readdirSync, rmSync, statSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
@@ -8,7 +10,7 @@ import { PgStorage } from "perdure/postgres"
 import { SqliteStorage } from "perdure/sqlite"
 import pg from "pg"
 
-export type StoreName = "sqlite" | "pg"
+export type StoreName = "sqlite" | "pg" | "far"
 
 /** Where an engine is to keep its data. */
 export interface Target {
@@ -35,7 +37,14 @@ const sqliteStore = (): Store => {
   }
 }
 
-const postgresStore = async (server: string): Promise<Store> => {
+/** Starts the proxy that stands for a network, and gives its port. It ends when this process does. */
+const atADistance = async ({ hostname, port }: URL): Promise<string> => {
+  const proxy = fork(new URL("./distance.js", import.meta.url), [hostname, port || "5432"], { execArgv: [] })
+  const [near] = await once(proxy, "message")
+  return String(near)
+}
+
+const postgresStore = async (server: string, isFar: boolean): Promise<Store> => {
   const admin = new pg.Client(server)
   await admin.connect()
   const database = `bench_${process.pid}`
@@ -44,6 +53,7 @@ const postgresStore = async (server: string): Promise<Store> => {
   await admin.query("CHECKPOINT")
   const url = new URL(server)
   url.pathname = `/${database}`
+  if (isFar) url.host = `127.0.0.1:${await atADistance(url)}`
   return {
     target: { url: url.href },
     bytes: async () => Number((await admin.query("SELECT pg_database_size($1) AS size", [database])).rows[0].size),
@@ -57,5 +67,5 @@ const postgresStore = async (server: string): Promise<Store> => {
 export const scratchStore = async (name: StoreName): Promise<Store> => {
   if (name === "sqlite") return sqliteStore()
   if (!process.env.PG_URL) throw new Error("Set PG_URL to a local PostgreSQL, as a superuser.")
-  return await postgresStore(process.env.PG_URL)
+  return await postgresStore(process.env.PG_URL, name === "far")
 }

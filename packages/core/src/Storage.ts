@@ -26,6 +26,8 @@ export interface RunRow {
   readonly key: string
   readonly status: string
   readonly updatedAt: number
+  /** Rises with every change. Only a storage that offers `assume` looks at it. */
+  readonly revision?: number | undefined
   readonly version?: string | undefined
   readonly parentId?: string | undefined
   /** Present while the run can be claimed. Within a lane and key, runs go by `rank` and then by `id`. */
@@ -244,6 +246,18 @@ export interface Reader {
   due(now: number, limit: number): Operation<Due>
 }
 
+/** Rows that the engine goes by without having read them in this transaction. */
+export interface Assumptions {
+  /** Each is locked, and has this `revision` and `updatedAt`. */
+  readonly runs?: ReadonlyArray<RunRow> | undefined
+  /** Each is locked, and is exactly this. */
+  readonly records?: ReadonlyArray<RecordRow> | undefined
+  /** Each is exactly this, and is not locked. */
+  readonly unlocked?: ReadonlyArray<RecordRow> | undefined
+  /** None of these exists. */
+  readonly absent?: ReadonlyArray<RecordKey> | undefined
+}
+
 /**
  * One transaction. The engine reads and locks, then calls `write` at most once, as its last operation.
  * A storage that runs one transaction at a time has nothing to lock.
@@ -260,6 +274,14 @@ export interface Transaction extends Reader {
   /** Locks and returns the runs at the head of lanes, in any order. It passes over runs that others have locked. */
   heads(queries: ReadonlyArray<HeadQuery>): Operation<ReadonlyArray<RunRow>>
   write(changes: Changes): Operation<void>
+  /**
+   * Saves the round trip of a read whose answer the engine expects. The storage checks the rows before the transaction's
+   * next operation, or else before its commit, and waits for no lock. If one is locked or is not as given, the
+   * transaction fails with a `conflict`, and in a transaction that has called this a `conflict` always means that
+   * nothing was committed. Only such a transaction may send its write and its commit together, since the engine then
+   * allows for their arriving after it has been told of a failure.
+   */
+  assume?(rows: Assumptions): void
 }
 
 /** What a storage offers when it shares its database connection with the application. */
@@ -285,6 +307,11 @@ export interface Service extends Reader {
   /** Calls `listener` with hints until the scope closes. Hints written with this `origin` may be left out. */
   listen(origin: string, listener: (hints: ReadonlyArray<Hint>) => void): Effect.Effect<void, never, Scope.Scope>
   readonly host?: Host | undefined
+  /**
+   * For a storage whose transactions run side by side, and outside this process: how many writes are worth a
+   * transaction of their own. An executor that has that many waiting commits them while another is under way.
+   */
+  readonly overlapFrom?: number | undefined
 }
 
 /** The storage that clients and executors use. */

@@ -63,6 +63,8 @@ export interface Dialect {
   readonly limitsByRow: boolean
   /** Takes locks by name, in order, until the transaction ends. Absent where one transaction writes at a time. */
   readonly exclude?: ((names: ReadonlyArray<string>) => Statement) | undefined
+  /** A statement that fails, with what the driver takes for a `conflict`, unless a condition holds. It can be deferred. */
+  readonly insist?: ((condition: Statement) => Statement) | undefined
   /**
    * The statements of a trigger that refuses new rows for which `condition`, about `NEW`, holds. It lets rows that exist
    * be updated. Without it, nothing keeps an executor of an earlier format from coming back after its lease has ended.
@@ -71,8 +73,8 @@ export interface Dialect {
     | ((trigger: { name: string; table: string; condition: string; message: string }) => ReadonlyArray<string>)
     | undefined
   /**
-   * The statements that make these changes, no two of which touch the same row. Each is run before the next is asked
-   * for, so that the text of a large batch need never be in memory all at once.
+   * The statements that make these changes, no two of which touch the same row. They are asked for as they
+   * are run, so that the text of a large batch need never be in memory all at once.
    */
   write(writes: ReadonlyArray<Write>): Iterable<Statement>
 }

@@ -14,6 +14,8 @@ export interface Session {
   query(statement: Statement): Storage.Operation<ReadonlyArray<Row>>
   /** Runs a statement that has no parameters and is not worth preparing. */
   execute(text: string): Storage.Operation<void>
+  /** Has a statement go just before the transaction's next one, or its commit, in the same round trip. */
+  defer?(statement: Statement): void
 }
 
 /** What a driver on the application's own client adds. */
@@ -48,6 +50,8 @@ export interface Driver {
   /** Gives `deliver` the hints from elsewhere, and ticks. It runs only while someone listens. */
   watch(deliver: (hints: ReadonlyArray<Storage.Hint>) => void): Effect.Effect<void>
   readonly hosting?: Hosting | undefined
+  /** As in the storage contract. */
+  readonly overlapFrom?: number | undefined
 }
 
 /** What to deliver when another process may have written anything. */

@@ -23,6 +23,7 @@ export const make = (driver: Driver): Effect.Effect<Storage.Service, never, Scop
     const service: Storage.Service = {
       ...makeReader(driver.dialect, (kind, statement) => driver.read(kind, (session) => session.query(statement))),
       shared: driver.shared,
+      overlapFrom: driver.overlapFrom,
       listen: listeners.listen,
       transaction: (body) =>
         Effect.suspend(() => {

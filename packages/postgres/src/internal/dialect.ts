@@ -1,5 +1,6 @@
 import { type Column, type Dialect, Statement, type Value, type Write } from "perdure/sql"
 import { arrayOf } from "./arrays.ts"
+import { STALE } from "./errors.ts"
 
 const { join, param, sql } = Statement
 
@@ -59,6 +60,8 @@ export const makeDialect = (schema: string): Dialect => {
     limitsByRow: true,
     exclude: (wanted) => sql`SELECT pg_advisory_xact_lock(hashtextextended(q.name, 0))
         FROM ${rows([["name", "text"]], wanted.map((name) => [`perdure ${quote(schema)} ${name}`]))}`,
+    // SQL has no way to raise an error but to make one.
+    insist: (condition) => sql`SELECT CAST(CASE WHEN ${condition} THEN '1' ELSE '${STALE}'::text END AS integer)`,
     *write(writes) {
       for (const batch of pack(writes)) {
         const parts = batch.map((part, at) => sql`w${String(at)} AS (${change(table(part.write.table), part)})`)

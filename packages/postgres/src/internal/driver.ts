@@ -4,15 +4,16 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { randomUUID } from "node:crypto"
 import type { Storage, StorageError } from "perdure"
-import { allHints, type Driver, type Hosting, RealTime, Statement } from "perdure/sql"
+import { allHints, type Driver, type Hosting, RealTime, type Session, Statement } from "perdure/sql"
 import { makeDialect, quote } from "./dialect.ts"
 import { atApplicationCommit, refusal, type Translate } from "./errors.ts"
 import { makeSender, notification, receive } from "./notifications.ts"
+import { Pipeline } from "./pipeline.ts"
 import { openPool, withConnection } from "./pool.ts"
 import { Prepared } from "./prepared.ts"
 import { makeSession, type PgSession, type SessionOptions } from "./session.ts"
 import { shareOf } from "./share.ts"
-import { beginning, inSavepoint, inTransaction, planner } from "./transactions.ts"
+import { inSavepoint, inTransaction, planner, setLocal } from "./transactions.ts"
 
 const { param, sql } = Statement
 
@@ -34,6 +35,9 @@ export interface Database {
 /** Long enough for any commit of another worker. Beyond it the holder is frozen, or is the application. */
 const lockTimeout = 2000
 
+/** A transaction costs both sides about as much as this many writes in it. */
+const overlapFrom = 16
+
 /** A migration may have to build an index, or wait for another that does. */
 const migrationTimeout = 3_600_000
 
@@ -51,13 +55,12 @@ export const makeDriver = (
 
     const ours = { ...planner, lock_timeout: String(lockTimeout) }
     const idle = { idle_in_transaction_session_timeout: String(idleInTransactionTimeout) }
-    const begin = beginning({ ...ours, ...idle, statement_timeout: String(timeout) })
-    const planned = <A, E, R>(use: (session: PgSession) => Effect.Effect<A, E, R>) =>
-      lend({ ...plain, nameOf: prepared.nameOf }, (session) =>
-        inTransaction(session, begin, (begun) => {
-          prepared.observe(session.raw, begun.at(-1)?.rows[0]?.at(-1))
-          return use(session)
-        }))
+    const settings = `${setLocal({ ...ours, ...idle, statement_timeout: String(timeout) })}, pg_backend_pid()`
+    const pipelineOn = (session: PgSession): Pipeline => new Pipeline(session, settings, prepared)
+    const scanning = (session: PgSession): Session => ({
+      ...session,
+      query: (statement) => Effect.suspend(() => pipelineOn(session).alone(statement))
+    })
 
     const readyToMigrate = (session: PgSession): Storage.Operation<void> =>
       Effect.gen(function*() {
@@ -90,19 +93,20 @@ export const makeDriver = (
       dialect,
       place: `schema ${quote(schema)}`,
       shared: true,
-      // A search by primary key is planned well enough without the two round trips that settings take.
-      read: (kind, use) => kind === "find" ? lend(plain, use) : planned(use),
+      overlapFrom,
+      // A search by primary key is planned well enough without the settings.
+      read: (kind, use) => lend(plain, (session) => use(kind === "find" ? session : scanning(session))),
       transact: (purpose, use) => {
-        if (purpose === "storage") return planned(use)
+        if (purpose === "storage") return lend(plain, (session) => pipelineOn(session).run(use))
         if (purpose === "application") {
           return shareOf(client).inTurn(
-            lend(plain, (session) => inTransaction(session, beginning(idle), () => use(session), atApplicationCommit))
+            lend(plain, (session) => inTransaction(session, idle, () => use(session), atApplicationCommit))
           )
         }
-        const begin = beginning({ ...idle, lock_timeout: "0", statement_timeout: "0" })
+        const patient = { ...idle, lock_timeout: "0", statement_timeout: "0" }
         return lend(
           { ...plain, timeout: migrationTimeout },
-          (session) => inTransaction(session, begin, () => Effect.zipRight(readyToMigrate(session), use(session)))
+          (session) => inTransaction(session, patient, () => Effect.zipRight(readyToMigrate(session), use(session)))
         )
       },
       broadcast: yield* makeSender((hints) =>

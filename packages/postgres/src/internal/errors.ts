@@ -7,6 +7,9 @@ import { StorageError } from "perdure"
  */
 type Verdict = readonly [reason: StorageError["reason"] | "setup", advice: string]
 
+/** What the server's log shows of a write that went by a stale copy of a row, and was then made again. */
+export const STALE = "harmless: Perdure will read a row that has changed, and try again"
+
 const unreachable: Verdict = ["unavailable", "Check that the server is running and can be reached."]
 
 /** The first match for the server's SQLSTATE wins. Any other is `setup`. */
@@ -73,6 +76,7 @@ const unwrap = (error: unknown): unknown =>
 
 const judge = (error: unknown, code: string, detail: string): Verdict => {
   if (Predicate.hasProperty(error, "severity")) {
+    if (code === "22P02" && detail.includes(STALE)) return ["conflict", ""]
     // PgBouncer gives every error of its own the code of a broken connection.
     if (code === "08P01" && /authentication failed|no such (user|database)/.test(detail)) {
       return ["setup", "Check the user, the password and the name of the database."]

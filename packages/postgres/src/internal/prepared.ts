@@ -1,4 +1,6 @@
-import { digest, type RawClient } from "./session.ts"
+import type { Statement } from "perdure/sql"
+import type { Request } from "./flight.ts"
+import { digest, type RawClient, render } from "./session.ts"
 
 /** Each costs memory in every server process. Writes come in many shapes, and the common ones come first. */
 const mostNames = 200
@@ -10,7 +12,8 @@ const mostNames = 200
  */
 export class Prepared {
   private readonly direct = new WeakSet<RawClient>()
-  private readonly names = new Map<string, string>()
+  /** By the text of a statement, with its parameters unnumbered. */
+  private readonly named = new Map<string, Request>()
 
   /** Learns which process answered on a connection. */
   observe(raw: RawClient, processId: unknown): void {
@@ -18,9 +21,11 @@ export class Prepared {
     else this.direct.delete(raw)
   }
 
-  readonly nameOf = (raw: RawClient, text: string): string | undefined => {
-    if (!this.direct.has(raw)) return undefined
-    if (!this.names.has(text) && this.names.size < mostNames) this.names.set(text, `perdure_${digest(text)}`)
-    return this.names.get(text)
+  request(raw: RawClient, statement: Statement.Statement): Request {
+    const { text, params: values } = statement
+    if (this.direct.has(raw) && !this.named.has(text) && this.named.size < mostNames) {
+      this.named.set(text, { text: render(statement), name: `perdure_${digest(text)}` })
+    }
+    return { ...this.direct.has(raw) && this.named.get(text) || { text: render(statement) }, values }
   }
 }

@@ -4,27 +4,21 @@ import * as Effect from "effect/Effect"
 import { createHash } from "node:crypto"
 import type { EventEmitter } from "node:events"
 import type { Storage } from "perdure"
-import { type Row, type Session, Statement } from "perdure/sql"
+import { type Session, Statement } from "perdure/sql"
 import { timedOut, type Translate } from "./errors.ts"
+import { Flight, type Request, type Result } from "./flight.ts"
 
-export interface Result {
-  readonly command: string
-  readonly rows: ReadonlyArray<Row>
-}
-
-interface Request {
-  readonly text: string
-  readonly values?: ReadonlyArray<unknown>
-  readonly name?: string | undefined
-}
+type Answer = (error: unknown, result?: Result | Array<Result>) => void
 
 /** The part of a `pg` client that is used here. */
 export interface RawClient extends EventEmitter {
   readonly processID: number | null
-  query(
-    request: Request & { readonly rowMode: "array" },
-    callback: (error: unknown, result: Result | Array<Result>) => void
-  ): void
+  /** A native client has none. */
+  readonly connection?: object
+  /** Whether it pipelines in its own way, and so takes no `Submittable`. */
+  readonly pipeline?: boolean
+  query(flight: Flight): void
+  query(request: Request & { readonly rowMode: "array" }, callback: Answer): void
   /** Destroys the socket if a statement is under way. Either way the pool will not take the client back. */
   end(callback: () => void): void
 }
@@ -35,6 +29,8 @@ export interface PgSession extends Session {
   readonly raw: RawClient
   /** Runs statements that are separated by semicolons, in one round trip. */
   script(text: string): Storage.Operation<ReadonlyArray<Result>>
+  /** Runs statements in one round trip, and adds the result of each that succeeds to `results`. */
+  fly(requests: ReadonlyArray<Request>, results: Array<Result>): Storage.Operation<unknown>
   /** Closes the connection, which rolls back its transaction. */
   discard(): void
 }
@@ -44,19 +40,17 @@ export interface SessionOptions {
   readonly timeout: number
   /** Whether the transaction on it is the application's, and so not ours to end for a mere failure or interruption. */
   readonly borrowed?: boolean
-  /** Gives the name to prepare a statement under, if it is to be kept. */
-  readonly nameOf?: (raw: RawClient, text: string) => string | undefined
 }
 
 /** How long an interrupted statement has to finish before its connection is given up. */
 const grace = 250
 
 export const makeSession = (connection: Connection, options: SessionOptions): PgSession => {
-  const { borrowed = false, nameOf, timeout, translate } = options
+  const { borrowed = false, timeout, translate } = options
   const raw = rawClient(connection)!
   const discard = (): void => raw.end(() => {})
 
-  const send = (request: Request): Storage.Operation<ReadonlyArray<Result>> =>
+  const call = (start: (answer: Answer) => void): Storage.Operation<ReadonlyArray<Result>> =>
     Effect.async((resume) => {
       let settle = resume
       const giveUp = (): void => {
@@ -74,7 +68,7 @@ export const makeSession = (connection: Connection, options: SessionOptions): Pg
       }
       let answered = false
       try {
-        raw.query({ ...request, rowMode: "array" }, (error, result) => {
+        start((error, result) => {
           answered = true
           answer(error, result)
         })
@@ -92,18 +86,26 @@ export const makeSession = (connection: Connection, options: SessionOptions): Pg
       })
     })
 
+  const send = (request: Request): Storage.Operation<ReadonlyArray<Result>> =>
+    call((answer) => raw.query({ ...request, rowMode: "array" }, answer))
+
   return {
     connection,
     raw,
     discard,
     script: (text) => send({ text }),
     execute: (text) => send({ text }),
-    query: (statement) => {
-      const text = Statement.render(statement, (position) => `$${position}`)
-      return Effect.map(send({ text, values: statement.params, name: nameOf?.(raw, text) }), ([result]) => result!.rows)
-    }
+    query: (statement) =>
+      Effect.map(send({ text: render(statement), values: statement.params }), ([result]) => result!.rows),
+    fly: (requests, results) =>
+      raw.connection && !raw.pipeline
+        ? call((answer) => raw.query(new Flight(requests, results, answer)))
+        : Effect.forEach(requests, (request) => Effect.map(send(request), ([result]) => results.push(result!)))
   }
 }
+
+export const render = (statement: Statement.Statement): string =>
+  Statement.render(statement, (position) => `$${position}`)
 
 /** Short and the same in every process. */
 export const digest = (text: string): string => createHash("sha256").update(text).digest("hex").slice(0, 24)

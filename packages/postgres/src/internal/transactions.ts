@@ -3,7 +3,8 @@ import { identity } from "effect/Function"
 import type { Storage, StorageError } from "perdure"
 import { SqlStorage } from "perdure/sql"
 import { refusal } from "./errors.ts"
-import type { PgSession, Result } from "./session.ts"
+import type { Result } from "./flight.ts"
+import type { PgSession } from "./session.ts"
 
 /** Server settings, by name. */
 export type Locals = Readonly<Record<string, string>>
@@ -30,37 +31,35 @@ export const planner: Locals = {
 const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`
 
 /** One statement that sets them all until the transaction ends. */
-const setLocal = (locals: Locals): string =>
+export const setLocal = (locals: Locals): string =>
   `SELECT ${Object.entries(locals).map(([name, value]) => `set_config('${name}', ${literal(value)}, true)`).join(", ")}`
 
-/** What begins a transaction. Its last result is the id of the server's process. */
-export const beginning = (locals: Locals): string =>
-  `BEGIN ISOLATION LEVEL READ COMMITTED; ${setLocal(locals)}, pg_backend_pid()`
+export const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED"
 
-/** Runs `body` in a transaction that `begin` starts. */
+/** A connection must never go back to the pool in the middle of a transaction. */
+export const orDiscard = <A>(session: PgSession, operation: Storage.Operation<A>): Storage.Operation<A> =>
+  Effect.onError(operation, () => Effect.sync(session.discard))
+
+/** The server answers the COMMIT of a failed transaction with a rollback, and no error. */
+export const checkCommitted = (result: Result | undefined): Storage.Operation<void> =>
+  result?.command === "COMMIT"
+    ? Effect.void
+    : refusal("PostgreSQL rolled the transaction back, because a statement in it failed. Let that failure through.")
+
+/** Runs `body` in a transaction that others' statements can join, so it begins at once. */
 export const inTransaction = <A, E, R>(
   session: PgSession,
-  begin: string,
-  body: (begun: ReadonlyArray<Result>) => Effect.Effect<A, E, R>,
+  locals: Locals,
+  body: () => Effect.Effect<A, E, R>,
   atCommit: (error: StorageError) => StorageError = identity
-): Effect.Effect<A, E | StorageError, R> => {
-  // A connection must never go back to the pool in the middle of a transaction.
-  const orDiscard = <A>(operation: Storage.Operation<A>) =>
-    Effect.onError(operation, () => Effect.sync(session.discard))
-  return SqlStorage.atomically({
-    begin: orDiscard(session.script(begin)),
+): Effect.Effect<A, E | StorageError, R> =>
+  SqlStorage.atomically({
+    begin: orDiscard(session, session.script(`${BEGIN}; ${setLocal(locals)}`)),
     body,
-    // The server answers the COMMIT of a failed transaction with a rollback, and no error.
     commit: () =>
-      Effect.filterOrFail(
-        Effect.mapError(session.script("COMMIT"), atCommit),
-        ([result]) => result?.command === "COMMIT",
-        () =>
-          refusal("PostgreSQL rolled the transaction back, because a statement in it failed. Let that failure through.")
-      ),
-    rollback: () => orDiscard(session.execute("ROLLBACK"))
+      Effect.flatMap(Effect.mapError(session.script("COMMIT"), atCommit), ([result]) => checkCommitted(result)),
+    rollback: () => orDiscard(session, session.execute("ROLLBACK"))
   })
-}
 
 /** Runs `body` under a savepoint and with settings that end with it. Releasing a savepoint would not undo them. */
 export const inSavepoint = <A, E>(

@@ -2,6 +2,8 @@ import * as Effect from "effect/Effect"
 import { type Storage, StorageError } from "perdure"
 import type { Dialect } from "../Dialect.ts"
 import type { Session } from "../Driver.ts"
+import type { Statement } from "../Statement.ts"
+import { Assumptions } from "./assumptions.ts"
 import * as ByName from "./byName.ts"
 import * as Claiming from "./claiming.ts"
 import type { Send } from "./query.ts"
@@ -18,7 +20,8 @@ export const runBody = <A, E>(
   body: (transaction: Storage.Transaction) => Effect.Effect<A, E>
 ): Effect.Effect<readonly [A, Storage.Changes | undefined], E | StorageError> =>
   Effect.suspend(() => {
-    const send: Send = (statement) => session.query(statement)
+    const assumptions = new Assumptions(dialect, session)
+    const send: Send = (statement) => Effect.suspend(() => assumptions.before(() => session.query(statement)))
     const locked = new Map<string, Storage.RunRow>()
     const remember = (runs: ReadonlyArray<Storage.RunRow>): void => {
       for (const run of runs) locked.set(run.id, run)
@@ -35,28 +38,32 @@ export const runBody = <A, E>(
           Effect.map((lists) => lists.flat()),
           Effect.tap(remember)
         ),
-      write: (changes) => Effect.sync(() => void (written = changes))
+      write: (changes) => Effect.sync(() => void (written = changes)),
+      assume: (rows) => {
+        assumptions.add(rows)
+        remember(rows.runs ?? [])
+      }
     }
     return Effect.flatMap(body(transaction), (result) => {
       const changes = written
-      return Effect.as(changes ? write(dialect, send, changes, locked) : Effect.void, [result, changes] as const)
+      const statements = changes ? dialect.write(writesOf(changes, locked)) : []
+      const writing = assumptions.before(() => write(session, statements, assumptions.areMade))
+      return Effect.as(writing, [result, changes] as const)
     })
   })
 
-const write = (
-  dialect: Dialect,
-  send: Send,
-  changes: Storage.Changes,
-  locked: ReadonlyMap<string, Storage.RunRow>
-): Storage.Operation<void> => {
-  const statements = dialect.write(writesOf(changes, locked))[Symbol.iterator]()
-  const rest: Storage.Operation<void> = Effect.flatMap(
-    Effect.try({
-      try: () => statements.next(),
-      catch: (cause) =>
-        new StorageError({ reason: "rejected", message: `A row cannot be stored as JSON: ${String(cause)}`, cause })
-    }),
-    (next) => next.done ? Effect.void : Effect.zipRight(send(next.value), rest)
-  )
-  return rest
+/** With `mayDefer`, the last statement goes with the commit. */
+const write = (session: Session, statements: Iterable<Statement>, mayDefer: boolean): Storage.Operation<void> => {
+  const rest = statements[Symbol.iterator]()
+  const next = Effect.try({
+    try: () => rest.next().value as Statement | undefined,
+    catch: (cause) =>
+      new StorageError({ reason: "rejected", message: `A row cannot be stored as JSON: ${String(cause)}`, cause })
+  })
+  const from = (statement: Statement | undefined): Storage.Operation<void> =>
+    statement === undefined ? Effect.void : Effect.flatMap(next, (following) => {
+      if (!following && mayDefer && session.defer) return Effect.succeed(session.defer(statement))
+      return Effect.flatMap(session.query(statement), () => from(following))
+    })
+  return Effect.flatMap(next, from)
 }

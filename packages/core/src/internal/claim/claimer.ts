@@ -11,8 +11,8 @@ import { GLOBAL_LIMIT, type KeyOf, type Kind, recordIn, recordKey, type RecordOf
 import { type RunState, UNROUTED } from "../state/run.ts"
 import { route, type Routing, start } from "../transitions/start.ts"
 import { freesSlot, nameOf, type Workspace } from "../transitions/workspace.ts"
-import { readyLanes } from "./lanes.ts"
-import { hasLimit, Limits } from "./limits.ts"
+import { KnownLanes, readyLanes } from "./lanes.ts"
+import { Limits } from "./limits.ts"
 import { rateKey } from "./rate.ts"
 import { RoundRobin } from "./roundRobin.ts"
 import { divide, fill, headsOf } from "./shares.ts"
@@ -44,11 +44,13 @@ const NO_CLAIM: Claim = { runs: [], mayBeMore: false, reopensAt: Infinity, stall
 
 export class Claimer {
   readonly roundRobin = new RoundRobin()
+  readonly lanes = new KnownLanes()
 
   constructor(private readonly claimant: Claimant) {}
 
   claim(transaction: Transaction, workspace: Workspace, room: number, suspectRoom: number): Operation<Claim> {
-    return Effect.flatMap(transaction.lanes(), (stored) => {
+    const wereKnown = this.lanes.areKnown
+    return Effect.flatMap(this.lanes.read(transaction), (stored) => {
       const all = readyLanes(stored, workspace)
       const ready = all.filter(this.claimant.serves)
       // A slot that this transaction frees may be one that another executor's run is waiting for.
@@ -56,10 +58,14 @@ export class Claimer {
       if (ready.length === 0) return Effect.succeed(NO_CLAIM)
       const unrouted = ready.filter(({ queue }) => queue === UNROUTED)
       if (unrouted.length > 0) return this.routeAll(transaction, workspace, unrouted)
-      return Effect.flatMap(
-        this.readLimits(transaction, workspace, ready, room, suspectRoom),
-        (limits) => this.claimFrom(transaction, workspace, ready, limits, room)
-      )
+      return Effect.flatMap(readLimits(transaction, workspace, ready, room, suspectRoom), (limits) => {
+        if (limits.limited.length === 0) return this.claimFrom(transaction, workspace, ready, limits, room)
+        // Under a limit the order shows, so no run may be overtaken while its hint is on the way.
+        this.lanes.forget()
+        if (wereKnown) return this.claim(transaction, workspace, room, suspectRoom)
+        const counted = this.countSlots(transaction, workspace, limits)
+        return Effect.flatMap(counted, () => this.claimFrom(transaction, workspace, ready, limits, room))
+      })
     })
   }
 
@@ -87,6 +93,8 @@ export class Claimer {
       const terms = { limited: limits.applies(run.queue), holdsSlot: limits.queues.get(run.queue)?.holdSlot }
       return start(workspace, run.id, claimant.id, claimant.routingOf(run), terms)
     })
+    // Unless the room is what ran out, a lane may have.
+    if (runs.length < room && ready.some(({ isStored }) => isStored)) this.lanes.forget()
 
     // A head that another transaction has locked is passed over, and no hint will say when it is free again.
     const found = new Set(heads.map(({ lane, key }) => `${lane}\t${key}`))
@@ -107,29 +115,14 @@ export class Claimer {
   })
 
   /** Limited queues are claimed from by one transaction at a time, which is what makes their limits exact. */
-  private readonly readLimits = Effect.fnUntraced(function*(
-    this: Claimer,
-    transaction: Transaction,
-    workspace: Workspace,
-    lanes: ReadonlyArray<ReadyLane>,
-    room: number,
-    suspectRoom: number
-  ): Effect.fn.Return<Limits, StorageError> {
-    const keys = [...new Set(lanes.map(({ queue }) => queue))].map((queue) => recordKey("queue", queue))
-    const { records } = yield* transaction.get({ records: [GLOBAL_LIMIT, ...keys] })
-    const current = <K extends Kind>(key: KeyOf<K>): RecordOf<K> | undefined =>
-      workspace.records.has(nameOf(key)) ? workspace.record(key) : recordIn(records, key)
-    const queues = keys.flatMap((key) => current(key) ?? [])
-    const global = current(GLOBAL_LIMIT)
-    const limits = new Limits(workspace, new Map(queues.map((q) => [q.name, q])), global, room, suspectRoom)
-    const limited = [...global ? [GLOBAL_LIMIT] : [], ...queues.filter((queue) => hasLimit(queue) && !queue.paused)]
-    if (limited.length === 0) return limits
-    yield* transaction.exclude(limited.map(nameOf).sort())
-    limits.count(yield* transaction.slots())
-    // Starts count toward rate limits from when they happen, and the wait for the lock may have been long.
-    workspace.now = this.claimant.now()
-    return limits
-  })
+  private countSlots(transaction: Transaction, workspace: Workspace, limits: Limits): Operation<void> {
+    const alone = transaction.exclude(limits.limited.map(nameOf).sort())
+    return Effect.map(Effect.flatMap(alone, () => transaction.slots()), (slots) => {
+      limits.count(slots)
+      // Starts count toward rate limits from when they happen, and the wait for the lock may have been long.
+      workspace.now = this.claimant.now()
+    })
+  }
 
   private readonly routeAll = Effect.fnUntraced(function*(
     this: Claimer,
@@ -137,6 +130,7 @@ export class Claimer {
     workspace: Workspace,
     lanes: ReadonlyArray<ReadyLane>
   ): Effect.fn.Return<Claim, StorageError> {
+    this.lanes.forget()
     const turns = (yield* nextRounds(transaction, lanes, () => undefined, SPARE_KEYS)).flatMap((round) => round.turns)
     const queries = turns.flatMap(({ key, lanes }) =>
       lanes.map(({ name }) => ({ lane: name, key, limit: ROUTED_AT_ONCE }))
@@ -147,6 +141,22 @@ export class Claimer {
       route(workspace, id, this.claimant.routingOf)
     }
     return { ...NO_CLAIM, mayBeMore: true }
+  })
+}
+
+const readLimits = (
+  transaction: Transaction,
+  workspace: Workspace,
+  lanes: ReadonlyArray<ReadyLane>,
+  room: number,
+  suspectRoom: number
+): Operation<Limits> => {
+  const keys = [...new Set(lanes.map(({ queue }) => queue))].map((queue) => recordKey("queue", queue))
+  return Effect.map(transaction.get({ records: [GLOBAL_LIMIT, ...keys] }), ({ records }) => {
+    const current = <K extends Kind>(key: KeyOf<K>): RecordOf<K> | undefined =>
+      workspace.records.has(nameOf(key)) ? workspace.record(key) : recordIn(records, key)
+    const queues = new Map(keys.flatMap((key) => current(key) ?? []).map((queue) => [queue.name, queue]))
+    return new Limits(workspace, queues, current(GLOBAL_LIMIT), room, suspectRoom)
   })
 }
 

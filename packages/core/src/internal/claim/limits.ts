@@ -1,6 +1,6 @@
-import type { SlotCount } from "../../Storage.ts"
+import type { RecordKey, SlotCount } from "../../Storage.ts"
 import type { Lane } from "../state/lane.ts"
-import type { RecordFields, RecordOf } from "../state/records.ts"
+import { GLOBAL_LIMIT, type RecordFields, type RecordOf } from "../state/records.ts"
 import { PARKED, type RunState } from "../state/run.ts"
 import type { Workspace } from "../transitions/workspace.ts"
 import { rateKey, RateWindow } from "./rate.ts"
@@ -48,6 +48,12 @@ export class Limits {
     public room: number,
     private suspectRoom: number
   ) {}
+
+  /** The records of the limits that a claim has to count slots for. */
+  get limited(): Array<RecordKey> {
+    const queues = [...this.queues.values()].filter((queue) => hasLimit(queue) && !queue.paused)
+    return this.global ? [GLOBAL_LIMIT, ...queues] : queues
+  }
 
   /** Takes in the slots that are stored, and what this transaction has done to them. */
   count(stored: ReadonlyArray<SlotCount>): void {

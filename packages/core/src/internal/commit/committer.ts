@@ -1,69 +1,62 @@
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Schedule from "effect/Schedule"
 import type { Service } from "../../Storage.ts"
 import { StorageError } from "../../StorageError.ts"
-import type { Transition } from "../transitions/transition.ts"
-import { backoff, Notifier } from "../util/background.ts"
+import { Notifier } from "../util/background.ts"
 import { nowOn } from "../util/time.ts"
-import { type ClaimRuns, type Commit, type Committed, type Group, GroupWriter } from "./group.ts"
-import { LockSet } from "./load.ts"
+import { type Command, CommandQueue } from "./command.ts"
+import { Copies } from "./copies.ts"
+import { type ClaimRuns, type Commit, type Committed, GroupCommit } from "./group.ts"
+import { Writer, type WriterHost } from "./writer.ts"
 
-export interface Command<A = unknown> {
-  readonly transition: Transition<A>
-  /** When its caller stops waiting for a storage that is away. An executor's writes wait for as long as it takes. */
-  readonly deadline: number
-  /** The run whose write it is. One run's writes commit in the order in which they were made. */
-  readonly runId?: string | undefined
-  /** A heartbeat is never handed to the committer of blocked writes. */
-  readonly isUrgent?: boolean | undefined
-  done(result: A): void
-  failed(error: StorageError): void
-}
+export type WriterName = "main" | "second"
 
 /** Lets an executor claim runs in the transactions that are being made anyway. */
 export interface ClaimStage {
   /** Whether it wants a transaction even if there is no command. */
   readonly wantsTransaction: () => boolean
-  readonly claim: ClaimRuns
-  readonly rolledBack: () => void
+  readonly claimIn: (writer: WriterName) => ClaimRuns
+  readonly rolledBack: (writer: WriterName) => void
 }
 
-const MAX_BATCH = 2000
-/** Conflicts between executors pass in a try or two. One that lasts is a lock that an application's transaction holds. */
-const LASTING_CONFLICT = { tries: 3, millis: 1000 }
-const TRIES_WITHOUT_PAUSE = 10
-
 /**
- * Group commit. One transaction is under way at a time, and whatever arrives meanwhile goes into the next, so a
- * lone command waits for nothing and a thousand share one fsync.
+ * Group commit. Whatever arrives while a transaction is under way goes into the next, so a lone command waits for
+ * nothing and a thousand share one fsync.
+ *
+ * Under load a second writer takes half of the runs' writes, so that one half computes while the other commits. Both
+ * publish in the order in which they applied their commands, so to the rest of the engine there is one.
  */
-export class Committer {
+export class Committer implements WriterHost {
   claimStage: ClaimStage | undefined
   /** Takes over the batches that are stuck behind someone else's lock, so that they hold up nothing else. */
   readonly blockedWrites: Committer | undefined
   /** When the storage was last found to be away. */
   outageAt = -Infinity
-  private readonly writer: GroupWriter
-  private readonly notifier = new Notifier()
-  private waiting: Array<Command> = []
-  private batch: Array<Command> = []
-  private batchLimit = MAX_BATCH
+  readonly queue = new CommandQueue()
+  private readonly main: Writer
+  private readonly second: Writer
+  /** How many writes are worth the second writer's transaction. */
+  private readonly overlapFrom: number
+  private readonly notifiers = { main: new Notifier(), second: new Notifier() }
   private hasComplained = false
   private closedWith: StorageError | undefined
 
   constructor(
     id: string,
     storage: Service,
-    private readonly clock: Clock.Clock,
+    readonly clock: Clock.Clock,
     readonly listeners = new Set<(commit: Commit) => void>(),
+    readonly copies = new Copies(id),
     isForBlockedWrites = false
   ) {
     // The committer of blocked writes claims nothing, so its executor learns of new work from hints, as others do.
-    this.writer = new GroupWriter(id, isForBlockedWrites ? undefined : id, storage, clock)
+    const origin = isForBlockedWrites ? undefined : id
+    this.main = new Writer(this, new GroupCommit(id, origin, storage, clock))
+    this.second = new Writer(this, new GroupCommit(`${id}-second`, origin, storage, clock))
+    this.overlapFrom = isForBlockedWrites ? Infinity : Math.max(1, storage.overlapFrom ?? Infinity)
     this.blockedWrites = isForBlockedWrites
       ? undefined
-      : new Committer(`${id}-blocked`, storage, clock, listeners, true)
+      : new Committer(`${id}-blocked`, storage, clock, listeners, copies, true)
   }
 
   get isClosed(): boolean {
@@ -73,141 +66,125 @@ export class Committer {
   submit<A>(command: Command<A>): void {
     if (this.closedWith) return command.failed(this.closedWith)
     if (this.blockedWrites?.hasWriteOf(command.runId)) return this.blockedWrites.submit(command)
-    this.waiting.push(command)
-    this.notifier.notify()
+    this.queue.push(command)
+    this.poke()
   }
 
-  /** Has the claim stage asked whether it wants a transaction. */
-  readonly poke = this.notifier.notify
+  /** Has the writers look for something to do. */
+  readonly poke = (): void => {
+    this.notifiers.main.notify()
+    if (this.queue.size >= this.overlapFrom) this.notifiers.second.notify()
+  }
 
   /** Fails the commands that are left, and all later ones. */
   close(): void {
     const message = "The client or executor has been shut down. Keep its Layer open for as long as it is used."
     this.closedWith = new StorageError({ reason: "rejected", message })
-    for (const command of [...this.batch.splice(0), ...this.waiting.splice(0)]) command.failed(this.closedWith)
+    for (const command of this.removeAll(() => true)) command.failed(this.closedWith)
     this.blockedWrites?.close()
   }
 
-  /** Waits for commands, and sees one batch of them through. */
-  readonly round: Effect.Effect<void> = Effect.gen(this, function*() {
-    while (this.waiting.length === 0 && !this.claimStage?.wantsTransaction()) yield* this.notifier.wait
-    // Fibers that the last commit released are about to submit their next commands.
-    yield* Effect.yieldNow({ priority: 1 })
-    const contended = new LockSet()
-    const startedAt = nowOn(this.clock)
-    let pause: Schedule.ScheduleDriver<unknown> | undefined
-    for (let tries = 1, isIsolating = false;; tries++) {
-      const error = yield* this.commit(contended, isIsolating)
-      if (!error) return yield* this.recovered()
-      this.giveUpOnOverdue(error)
-      if (error.reason === "rejected" && this.batch.length > 0) {
-        // The batch is halved, and tried without a claim, until the command at fault fails alone.
-        if (isIsolating && this.batch.length === 1) return this.batch.pop()!.failed(error)
-        this.halve()
-        isIsolating = true
-        continue
-      }
-      if (error.reason === "conflict") {
-        const lasts = tries >= LASTING_CONFLICT.tries || nowOn(this.clock) - startedAt >= LASTING_CONFLICT.millis
-        if (lasts && this.makeWay() && this.blockedWrites) return
-        if (tries < TRIES_WITHOUT_PAUSE) continue
-      }
-      yield* this.complain(error)
-      pause ??= yield* Schedule.driver(backoff)
-      yield* Effect.ignore(pause.next(error))
-    }
-  })
-
-  /** Gives the reason if nothing was committed. */
-  private commit(contended: LockSet, isIsolating: boolean): Effect.Effect<StorageError | void> {
-    let commands: ReadonlyArray<Command> = []
-    const group: Group = {
-      take: () => {
-        if (this.batch.length === 0) this.batch = this.waiting.splice(0, this.batchLimit)
-        commands = this.batch
-        return commands.map(({ transition }) => transition)
-      },
-      claim: isIsolating ? undefined : this.claimStage?.claim,
-      contended,
-      onDoubt: (error) => {
-        this.giveUpOnOverdue(error)
-        return this.complain(error)
-      }
-    }
-    return Effect.matchEffect(this.writer.commit(group), {
-      onSuccess: (committed) => this.publish(commands, committed),
-      onFailure: (error) => {
-        this.claimStage?.rolledBack()
-        return Effect.succeed(error)
-      }
+  /** Waits until a writer has something to do, and has it commit one batch. */
+  roundOf(name: WriterName): Effect.Effect<void> {
+    const writer = this[name]
+    const matches = this.isFor(writer)
+    const hasWork = name === "main"
+      ? () => this.queue.has(1, matches) || this.claimStage?.wantsTransaction()
+      : () => this.main.batch.length > 0 && this.queue.has(this.overlapFrom, matches)
+    return Effect.gen(this, function*() {
+      while (!hasWork()) yield* this.notifiers[name].wait
+      // Fibers that the last commit released are about to submit their next commands.
+      yield* Effect.yieldNow({ priority: 1 })
+      yield* writer.round
+      this.poke()
     })
   }
 
-  private publish(commands: ReadonlyArray<Command>, committed: Committed): Effect.Effect<void> {
-    this.batch = []
-    this.batchLimit = Math.min(this.batchLimit * 2, MAX_BATCH)
+  take(writer: Writer, limit: number): Array<Command> {
+    const { queue, second, overlapFrom } = this
+    const splits = writer !== second && second.batch.length === 0 && queue.has(2 * overlapFrom, this.isFor(second))
+    const batch = queue.take(splits ? Math.min(limit, Math.ceil(queue.size / 2)) : limit, this.isFor(writer))
+    if (splits) this.notifiers.second.notify()
+    return batch
+  }
+
+  claimFor(writer: Writer): ClaimRuns | undefined {
+    return this.claimStage?.claimIn(this.nameOf(writer))
+  }
+
+  aheadOf(writer: Writer): Effect.Latch | undefined {
+    return this.otherThan(writer).unpublished
+  }
+
+  publish(commands: ReadonlyArray<Command>, committed: Committed): Effect.Effect<void> {
+    this.copies.update(committed.workspace)
     commands.forEach((command, index) => command.done(committed.results[index]))
     for (const listener of this.listeners) listener(committed)
     committed.afterCommit?.()
-    const { warnings } = committed.workspace
-    return warnings.length === 0
-      ? Effect.void
-      : Effect.forEach(warnings, (text) => Effect.logWarning(text), { discard: true })
+    const lines = committed.workspace.warnings.map((text) => Effect.logWarning(text))
+    if (this.hasComplained) lines.push(Effect.logInfo("Perdure's storage is back."))
+    this.hasComplained = false
+    return lines.length === 0 ? Effect.void : Effect.all(lines, { discard: true })
+  }
+
+  rolledBack(writer: Writer): void {
+    this.claimStage?.rolledBack(this.nameOf(writer))
   }
 
   /** Warns once for each spell of trouble. */
-  private complain({ message }: StorageError): Effect.Effect<void> {
+  complain({ message }: StorageError): Effect.Effect<void> {
     if (this.hasComplained) return Effect.void
     this.hasComplained = true
     return Effect.logWarning(`Perdure cannot commit, and will keep trying. ${message}`)
   }
 
-  private recovered(): Effect.Effect<void> {
-    if (!this.hasComplained) return Effect.void
-    this.hasComplained = false
-    return Effect.logInfo("Perdure's storage is back.")
+  /**
+   * The batch goes to `blockedWrites`, with the later writes of its runs. There it is halved until the command that is
+   * stuck is alone, and that goes to the back.
+   */
+  makeWay(writer: Writer): boolean {
+    const { blockedWrites, queue } = this
+    if (!blockedWrites && writer.batch.length > 1) {
+      writer.halve()
+      return false
+    }
+    const stuck = writer.remove(({ isUrgent }) => !isUrgent)
+    if (stuck.length === 0) return false
+    const runs = new Set(stuck.map(({ runId }) => runId))
+    const later = queue.take(Infinity, ({ runId }) => runId !== undefined && runs.has(runId))
+    queue.putBack(writer.remove())
+    for (const command of [...stuck, ...later]) (blockedWrites ?? this).submit(command)
+    return blockedWrites !== undefined
+  }
+
+  giveUpOnOverdue(cause: StorageError): void {
+    const now = nowOn(this.clock)
+    if (cause.reason === "unavailable") this.outageAt = now
+    const isOverdue = ({ deadline }: Command): boolean => deadline <= now
+    for (const command of this.removeAll(isOverdue)) {
+      command.failed(new StorageError({ reason: "unavailable", message: cause.message, cause: cause.cause }))
+    }
+  }
+
+  /** A run's writes wait for each other. Commands of no run all go to the main writer, which keeps their order. */
+  private isFor(writer: Writer): (command: Command) => boolean {
+    const other = this.otherThan(writer)
+    return ({ runId }) => runId === undefined ? writer === this.main : !other.hasWriteOf(runId)
+  }
+
+  private removeAll(matches: (command: Command) => boolean): Array<Command> {
+    return [...this.main.remove(matches), ...this.second.remove(matches), ...this.queue.take(Infinity, matches)]
   }
 
   private hasWriteOf(runId: string | undefined): boolean {
-    if (runId === undefined || this.batch.length + this.waiting.length === 0) return false
-    return [...this.batch, ...this.waiting].some((command) => command.runId === runId)
+    return runId !== undefined && (this.main.hasWriteOf(runId) || this.queue.has(1, (other) => other.runId === runId))
   }
 
-  private halve(): void {
-    this.batchLimit = Math.max(1, Math.floor(this.batch.length / 2))
-    this.waiting = [...this.batch.slice(this.batchLimit), ...this.waiting]
-    this.batch = this.batch.slice(0, this.batchLimit)
+  private otherThan(writer: Writer): Writer {
+    return writer === this.main ? this.second : this.main
   }
 
-  /**
-   * Gets a batch that is stuck out of the way, with the later writes of its runs, and says whether there was one. It
-   * goes to `blockedWrites`. There it is halved until the command that is stuck is alone, and that goes to the back.
-   */
-  private makeWay(): boolean {
-    if (!this.blockedWrites && this.batch.length > 1) {
-      this.halve()
-      return true
-    }
-    const stuck = this.batch.filter(({ isUrgent }) => !isUrgent)
-    if (stuck.length === 0) return false
-    const runs = new Set(stuck.map(({ runId }) => runId))
-    const follows = ({ runId }: Command): boolean => runId !== undefined && runs.has(runId)
-    const moved = [...stuck, ...this.waiting.filter(follows)]
-    this.waiting = [...this.batch.filter(({ isUrgent }) => isUrgent), ...this.waiting.filter((one) => !follows(one))]
-    this.batch = []
-    for (const command of moved) (this.blockedWrites ?? this).submit(command)
-    return true
-  }
-
-  private giveUpOnOverdue(cause: StorageError): void {
-    const now = nowOn(this.clock)
-    if (cause.reason === "unavailable") this.outageAt = now
-    const keep = (command: Command): boolean => {
-      if (command.deadline > now) return true
-      command.failed(new StorageError({ reason: "unavailable", message: cause.message, cause: cause.cause }))
-      return false
-    }
-    this.batch = this.batch.filter(keep)
-    this.waiting = this.waiting.filter(keep)
+  private nameOf(writer: Writer): WriterName {
+    return writer === this.main ? "main" : "second"
   }
 }

@@ -10,8 +10,9 @@ import { backoff } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
 import { nowOn } from "../util/time.ts"
 import { applyAll } from "./apply.ts"
+import type { Copies } from "./copies.ts"
 import type { LockSet } from "./load.ts"
-import { needsReceipt, wasCommitted, withReceipt } from "./receipt.ts"
+import { needsReceipt, type Receipt, Receipts } from "./receipt.ts"
 
 /** What was committed. */
 export interface Commit {
@@ -27,6 +28,10 @@ export interface Group {
   readonly take: () => ReadonlyArray<Transition<unknown>>
   readonly claim: ClaimRuns | undefined
   readonly contended: LockSet
+  /** What to go by in place of reading, if the storage can check it. */
+  readonly copies: Copies | undefined
+  /** Called when all has been read and applied, and only the write is left. */
+  readonly onApplied: () => void
   /** Called each time that it fails to learn whether a commit happened. */
   readonly onDoubt: (error: StorageError) => Effect.Effect<void>
 }
@@ -34,8 +39,7 @@ export interface Group {
 export interface Committed extends Commit {
   readonly results: ReadonlyArray<unknown>
   readonly afterCommit: (() => void) | undefined
-  /** The number in its receipt, if it has one. */
-  readonly number: number | undefined
+  readonly receipt: Receipt | undefined
 }
 
 const asStorageError = (cause: Cause.Cause<StorageError>): StorageError => {
@@ -45,29 +49,38 @@ const asStorageError = (cause: Cause.Cause<StorageError>): StorageError => {
 }
 
 /** Commits groups of commands, one at a time: apply them, claim, and write it all at once. */
-export class GroupWriter {
-  private commits = 0
+export class GroupCommit {
+  private readonly receipts: Receipts
 
   /** `origin` is the listener that needs no hints of these commits. */
   constructor(
-    private readonly id: string,
+    id: string,
     private readonly origin: string | undefined,
     private readonly storage: Service,
     private readonly clock: Clock.Clock
-  ) {}
+  ) {
+    this.receipts = new Receipts(id, storage)
+  }
 
   /** A failure means that nothing was committed. If that is in doubt, this does not end until it is known. */
   commit(group: Group): Operation<Committed> {
     let prepared: Committed | undefined
-    const attempt = this.storage.transaction((transaction) =>
-      Effect.map(this.prepare(transaction, group), (result) => prepared = result)
-    )
+    let copies: Copies | undefined
+    const attempt = this.storage.transaction((transaction) => {
+      copies = transaction.assume && group.copies
+      return Effect.map(this.prepare(transaction, group, copies), (result) => prepared = result)
+    })
     return Effect.flatMap(Effect.exit(attempt), (exit) => {
-      if (Exit.isSuccess(exit)) return exit
+      if (Exit.isSuccess(exit)) {
+        if (exit.value.receipt) this.receipts.committed(exit.value.receipt)
+        copies?.won()
+        return exit
+      }
       const error = asStorageError(exit.cause)
-      const number = prepared?.number
-      if (number === undefined) return Effect.fail(error)
-      return Effect.suspend(() => wasCommitted(this.storage, this.id, number, nowOn(this.clock))).pipe(
+      if (error.reason !== "unavailable") copies?.lost()
+      const receipt = prepared?.receipt
+      if (!receipt || (copies && error.reason === "conflict")) return Effect.fail(error)
+      return Effect.suspend(() => this.receipts.wasCommitted(receipt, copies !== undefined, nowOn(this.clock))).pipe(
         Effect.sandbox,
         Effect.tapError(() => group.onDoubt(error)),
         Effect.retry(backoff),
@@ -78,17 +91,20 @@ export class GroupWriter {
   }
 
   private readonly prepare = Effect.fnUntraced(function*(
-    this: GroupWriter,
+    this: GroupCommit,
     transaction: Transaction,
-    { take, claim, contended }: Group
+    { take, claim, contended, onApplied }: Group,
+    copies: Copies | undefined
   ): Effect.fn.Return<Committed, StorageError> {
+    const source = copies?.over(transaction) ?? transaction
     const workspace = new Workspace(nowOn(this.clock))
-    const results = yield* applyAll(transaction, workspace, take(), contended)
-    const afterCommit = claim && (yield* claim(transaction, workspace))
-    if (workspace.isUnchanged) return { workspace, results, afterCommit, earliestDue: Infinity, number: undefined }
+    const results = yield* applyAll(source, workspace, take(), contended)
+    const afterCommit = claim && (yield* claim(source, workspace))
+    onApplied()
+    if (workspace.isUnchanged) return { workspace, results, afterCommit, earliestDue: Infinity, receipt: undefined }
     const changes = workspace.changes(this.origin)
-    const number = needsReceipt(workspace) ? ++this.commits : undefined
-    yield* transaction.write(number === undefined ? changes : withReceipt(changes, this.id, number, workspace.now))
-    return { workspace, results, afterCommit, earliestDue: changes.earliestDue, number }
+    const receipt = needsReceipt(workspace) ? this.receipts.next(workspace.now) : undefined
+    yield* transaction.write(receipt ? this.receipts.attach(changes, receipt, copies && transaction) : changes)
+    return { workspace, results, afterCommit, earliestDue: changes.earliestDue, receipt }
   })
 }

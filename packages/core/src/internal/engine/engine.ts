@@ -158,8 +158,9 @@ export const makeEngine = (
     const { committer, watcher } = engine
     committer.listeners.add(watcher.committed).add(countFinished)
     yield* Effect.addFinalizer(() => Effect.sync(() => committer.close()))
-    yield* supervise("committer", committer.round)
-    yield* supervise("committer of blocked writes", committer.blockedWrites!.round)
+    yield* supervise("committer", committer.roundOf("main"))
+    if (engine.storage.overlapFrom !== undefined) yield* supervise("second writer", committer.roundOf("second"))
+    yield* supervise("committer of blocked writes", committer.blockedWrites!.roundOf("main"))
     yield* supervise("watcher", watcher.round)
     yield* engine.storage.listen(engine.id, (hints) => {
       if (hints.includes("runs")) watcher.hinted()

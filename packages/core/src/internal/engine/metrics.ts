@@ -64,6 +64,7 @@ export const measured = (storage: Storage.Service): Storage.Service => ({
   ...Storage.readThrough(storage, timed),
   shared: storage.shared,
   host: storage.host,
+  overlapFrom: storage.overlapFrom,
   listen: (origin, listener) => storage.listen(origin, listener),
   transaction: (body) => timed(storage.transaction(body), "transaction")
 })

@@ -1,7 +1,8 @@
 import * as Effect from "effect/Effect"
 import type { Operation, Transaction } from "../../Storage.ts"
 import { type Claim, Claimer } from "../claim/claimer.ts"
-import type { ClaimStage } from "../commit/committer.ts"
+import type { ClaimStage, WriterName } from "../commit/committer.ts"
+import type { ClaimRuns, Commit } from "../commit/group.ts"
 import type { Engine } from "../engine/engine.ts"
 import { labels, queueWait } from "../engine/metrics.ts"
 import { canServe } from "../state/lane.ts"
@@ -28,6 +29,8 @@ export class Dispatcher implements ClaimStage {
   isOpen = true
   /** Whether the storage may have runs that this executor could claim. */
   private mayHaveWork = true
+  /** The free slots that each writer's transaction may be about to fill. */
+  private readonly reserved: Record<WriterName, number> = { main: 0, second: 0 }
   private readonly claimer: Claimer
   private readonly alarm: Alarm
 
@@ -55,21 +58,39 @@ export class Dispatcher implements ClaimStage {
   /** Looks once, with no reason to think that keys which were blocked are free, and so without going round them all. */
   poll(): void {
     this.mayHaveWork = true
+    this.claimer.lanes.forget()
     this.engine.committer.poke()
   }
 
   readonly alarmRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.alarm.wait), this.lookForWork)
 
+  readonly committed = ({ workspace }: Commit): void => this.claimer.lanes.committed(workspace)
+
   wantsTransaction(): boolean {
-    return this.isOpen && this.mayHaveWork && this.pool.held.size < this.settings.concurrency
+    return this.mayHaveWork && this.freeSlots > 0
   }
 
-  rolledBack(): void {
-    this.mayHaveWork = true
+  claimIn(writer: WriterName): ClaimRuns {
+    return (transaction, workspace) => this.claim(transaction, workspace, writer)
   }
 
-  readonly claim = (transaction: Transaction, workspace: Workspace): Operation<() => void> => {
-    const { engine, pool, settings } = this
+  rolledBack(writer: WriterName): void {
+    this.reserved[writer] = 0
+    this.poll()
+  }
+
+  private get freeSlots(): number {
+    const { settings, pool, reserved } = this
+    return this.isOpen ? settings.concurrency - pool.held.size - reserved.main - reserved.second : -Infinity
+  }
+
+  /**
+   * Neither writer sees what the other has yet to commit, and no hint tells it afterwards. So the main writer has the last
+   * word: it alone takes suspects and finds that there is no more work, and it looks again after the second has claimed.
+   */
+  private claim(transaction: Transaction, workspace: Workspace, writer: WriterName): Operation<() => void> {
+    const { engine, pool } = this
+    const isMain = writer === "main"
     let freed = 0
     let hasNews = workspace.hints.has("work")
     for (const change of workspace.runs.changed) {
@@ -78,16 +99,20 @@ export class Dispatcher implements ClaimStage {
       if (wasReleased && before?.holder === engine.id && pool.held.has(before.id)) freed++
       hasNews ||= wasReleased || after?.lane !== undefined || (before?.crashes !== undefined && !after?.crashes)
     }
-    const room = this.isOpen ? settings.concurrency - pool.held.size + freed : 0
+    const room = this.freeSlots + freed
     if (hasNews) this.claimer.roundRobin.restart()
-    else if (!this.mayHaveWork) return Effect.succeed(nothing)
+    else if (!this.mayHaveWork || !isMain) return Effect.succeed(nothing)
     if (room <= 0) return Effect.succeed(() => void (this.mayHaveWork = true))
-    this.mayHaveWork = false
+    if (isMain) this.mayHaveWork = false
+    this.reserved[writer] = Math.max(0, room - freed)
     return Effect.flatMap(
-      this.claimer.claim(transaction, workspace, room, pool.hasSuspect(workspace) ? 0 : 1),
+      this.claimer.claim(transaction, workspace, room, isMain && !pool.hasSuspect(workspace) ? 1 : 0),
       (claim) => {
+        this.reserved[writer] = Math.max(0, claim.runs.length - freed)
         const covering = claim.runs.length > 0 ? this.lease.cover(transaction, workspace) : Effect.succeed(nothing)
         return Effect.map(covering, (covered) => () => {
+          this.reserved[writer] = 0
+          this.mayHaveWork ||= !isMain
           covered()
           this.takeUp(claim, workspace.now)
         })

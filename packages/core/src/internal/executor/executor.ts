@@ -46,7 +46,10 @@ const refreshRound = (engine: Engine, pool: RunPool, stale: Notifier): Operation
       readRuns(engine.storage, pool.held.keys()),
       () => Effect.sync(stale.notify)
     )
-    for (const run of runs.values()) pool.refresh(run)
+    for (const run of runs.values()) {
+      engine.committer.copies.compare(run)
+      pool.refresh(run)
+    }
   })
 
 /** Prunes ten times in each retention period, but no more than once a minute and no less than once a day. */
@@ -99,9 +102,8 @@ export const makeExecutor = (
       }
     }
     yield* engine.storage.listen(engine.id, (hints) => hints.forEach((hint) => reactions[hint](hints)))
-    engine.committer.listeners.add(passOn(pool)).add(upkeep.committed).add(upgradeGate.recheck).add(({ earliestDue }) =>
-      sweeper.alarm.set(earliestDue)
-    )
+    engine.committer.listeners.add(passOn(pool)).add(dispatcher.committed).add(upkeep.committed)
+      .add(upgradeGate.recheck).add(({ earliestDue }) => sweeper.alarm.set(earliestDue))
 
     yield* supervise("heartbeat", lease.round)
     yield* supervise("sweeper", sweeper.round)

@@ -35,6 +35,10 @@ export class TrackedRows<Row extends { readonly dueAt?: number | undefined }> {
     return known.after
   }
 
+  forEach(visit: (row: Row | undefined, name: string) => void): void {
+    this.rows.forEach(({ after }, name) => visit(after, name))
+  }
+
   edit(name: string): Writable<Row> {
     const known = this.rows.get(name)!
     if (!known.isChanged) this.set(name, this.copy(known.after!))

@@ -83,7 +83,8 @@ export class Workspace {
       const { before, after } = change
       this.hints.add("runs")
       const freedLimitedSlot = before?.limited && freesSlot(change)
-      if (freedLimitedSlot || (after?.lane !== undefined && after.lane !== before?.lane)) this.hints.add("work")
+      // A run that was queued already counts too, since a claim may have passed over it while it was locked.
+      if (freedLimitedSlot || after?.lane !== undefined) this.hints.add("work")
     }
     return {
       runs,
