@@ -32,8 +32,44 @@ export const bugs: ReadonlyArray<Bug> = [
   {
     name: "no look at the receipt after a lost answer",
     file: "commit/receipt.ts",
-    from: "return stored.commit === commit",
-    to: "return false"
+    from: "(this.stored = stored).commit === receipt.commit",
+    to: "(this.stored = stored, false)"
+  },
+  {
+    name: "a late commit is not shut out",
+    file: "commit/receipt.ts",
+    from: "|| !mayBeOnItsWay",
+    to: "|| true"
+  },
+  {
+    name: "a copy of a run is not checked",
+    file: "commit/copies.ts",
+    from: "transaction.assume!({ runs, records })",
+    to: "transaction.assume!({ records })"
+  },
+  {
+    name: "two writers take one run's writes",
+    file: "commit/committer.ts",
+    from: "!other.hasWriteOf(runId)",
+    to: "true"
+  },
+  {
+    name: "two writers fill one free slot",
+    file: "executor/dispatcher.ts",
+    from: " - reserved.main - reserved.second",
+    to: ""
+  },
+  {
+    name: "two writers publish out of order",
+    file: "commit/writer.ts",
+    from: "ahead = host.aheadOf(this)",
+    to: ""
+  },
+  {
+    name: "a lane that this executor began is overlooked",
+    file: "claim/lanes.ts",
+    from: "if (!isKnown) return this.forget()",
+    to: ""
   },
   {
     name: "results delivered out of order",
@@ -50,8 +86,8 @@ export const bugs: ReadonlyArray<Bug> = [
   {
     name: "two executors claim from a limited queue at once",
     file: "claim/claimer.ts",
-    from: "yield* transaction.exclude(",
-    to: "void ("
+    from: "= transaction.exclude(",
+    to: "= transaction.exclude([]); void ("
   },
   {
     name: "a limit that is one too high",

@@ -15,11 +15,13 @@ export class Connection {
   onCommit: (side: "before" | "after") => void = () => {}
   readonly storage: Storage.Service
   private readonly open = new Set<Locks>()
+  private readonly writing = new Set<Locks>()
 
   constructor(private readonly database: Database, private readonly process: Process) {
     this.storage = {
-      ...this.reader(undefined),
+      ...Storage.readThrough(database.rows, (read) => this.read(undefined, read)),
       shared: true,
+      overlapFrom: database.world.scenario.overlapFrom,
       transaction: (body) => this.transaction(body),
       listen: (origin, listener) =>
         Effect.asVoid(Effect.acquireRelease(Effect.sync(() => this.listen(origin, listener)), Effect.sync))
@@ -53,36 +55,48 @@ export class Connection {
     })
   }
 
-  private reader(locks: Locks | undefined): Storage.Reader {
-    return Storage.readThrough(
-      this.database.rows,
-      (read) => this.call(locks, (reply) => reply(Either.right(Effect.runSync(read))))
-    )
+  private read<A>(locks: Locks | undefined, read: Storage.Operation<A>): Storage.Operation<A> {
+    return this.call(locks, (reply) => reply(Either.right(Effect.runSync(read))))
   }
 
   private transaction<A, E>(
     body: (transaction: Storage.Transaction) => Effect.Effect<A, E>
   ): Effect.Effect<A, E | StorageError> {
     return Effect.suspend(() => {
-      const locks = new Locks(this.database)
+      const { database, database: { world } } = this
+      const locks = new Locks(database)
       let written: Storage.Changes | undefined
+      /** Set once it has assumed anything, and so sends its write with its commit. */
+      let unchecked: Array<Storage.Assumptions> | undefined
       this.open.add(locks)
+      const check = Effect.suspend(() =>
+        unchecked?.length ? this.call(locks, (reply) => reply(locks.check(unchecked!.splice(0)))) : Effect.void
+      )
+      const checked = <B>(operation: Storage.Operation<B>) => Effect.zipRight(check, operation)
       const transaction: Storage.Transaction = {
-        ...this.reader(locks),
-        lock: (keys, wait) => this.call(locks, (reply) => this.lock(locks, keys, wait, reply)),
-        exclude: (names) => this.hold(locks, names),
-        heads: (queries) => this.call(locks, (reply) => reply(Either.right(this.heads(locks, queries)))),
-        write: (changes) => Effect.map(this.hold(locks, recordsIn(changes)), () => void (written = changes))
+        ...Storage.readThrough(database.rows, (read) => checked(this.read(locks, read))),
+        lock: (keys, wait) => checked(this.call(locks, (reply) => this.lock(locks, keys, wait, reply))),
+        exclude: (names) => checked(this.hold(locks, names)),
+        heads: (queries) => checked(this.call(locks, (reply) => reply(Either.right(this.heads(locks, queries))))),
+        write: (changes) =>
+          Effect.map(unchecked ? Effect.void : this.hold(locks, recordsIn(changes)), () => void (written = changes)),
+        ...world.scenario.assumes && { assume: (rows) => void (unchecked ??= []).push(rows) }
       }
       const commit = Effect.suspend(() => {
-        if (!written) return Effect.sync(() => locks.release())
-        return this.call<void>(locks, (reply) => this.commit(locks, written!, reply))
+        if (!written) return Effect.map(check, () => locks.release())
+        if (this.writing.add(locks).size > 1) world.count("two writers")
+        return this.call<void>(locks, (reply) => this.commit(locks, written!, unchecked, reply))
       })
-      const begin = this.database.world.scenario.locking === "whole" ? this.hold(locks, ["everything"]) : Effect.void
+      const begin = world.scenario.locking === "whole" ? this.hold(locks, ["everything"]) : Effect.void
       return begin.pipe(
         Effect.zipRight(Effect.suspend(() => body(transaction))),
         Effect.zipLeft(commit),
-        Effect.onExit(() => Effect.sync(() => this.open.delete(locks) && locks.release()))
+        Effect.onExit(() =>
+          Effect.sync(() => {
+            this.writing.delete(locks)
+            if (this.open.delete(locks)) locks.release()
+          })
+        )
       )
     })
   }
@@ -123,12 +137,18 @@ export class Connection {
     })
   }
 
-  private commit(locks: Locks, changes: Storage.Changes, reply: Reply<void>): void {
+  private commit(
+    locks: Locks,
+    changes: Storage.Changes,
+    assumed: Array<Storage.Assumptions> | undefined,
+    reply: Reply<void>
+  ): void {
     const { database, process } = this
     const { world } = database
     const apply = (): Answer<void> => {
       if (locks.isOver) return Either.left(unavailable("The transaction was rolled back."))
-      const answer = database.write(changes)
+      const ready = assumed ? locks.check(assumed, recordsIn(changes)) : Either.void
+      const answer = Either.flatMap(ready, () => database.write(changes))
       locks.release()
       if (Either.isLeft(answer)) return answer
       database.onCommit(changes, process)
@@ -143,11 +163,14 @@ export class Connection {
         Either.left(new StorageError({ reason: world.dice.pick(["conflict", "unavailable"]), message: "No." }))
       )
     }
-    if (!this.strikes("lostAnswer")) return reply(apply())
+    const isLate = assumed !== undefined && this.strikes("lateCommit")
+    if (!isLate && !this.strikes("lostAnswer")) return reply(apply())
     // The commit may still be under way when its client asks what became of it.
-    world.note(process.name, "the answer to a commit is lost")
+    world.note(process.name, isLate ? "a commit is late" : "the answer to a commit is lost")
     this.open.delete(locks)
-    database.process.after(world.dice.pick([0, 0, 10]), apply)
+    database.process.after(world.dice.pick(isLate ? [1, 10, 100, 1000] : [0, 0, 10]), () => {
+      if (Either.isLeft(apply()) && isLate) world.count("late commit refused")
+    })
     reply(Either.left(unavailable("The connection was lost.")))
   }
 

@@ -1,5 +1,5 @@
 /** A database server: the rows of one `MemoryStorage`, with the locks that let transactions run side by side. */
-import { Effect, type Either } from "effect"
+import { Effect, Either } from "effect"
 import { MemoryStorage, type Storage, StorageError } from "perdure"
 import { Process, type World } from "./world.ts"
 
@@ -59,6 +59,25 @@ export class Locks {
       owners.set(name, this)
     }
     done()
+  }
+
+  /** Locks what has been assumed and the names in `also`, without waiting, and compares the rows. */
+  check(assumed: ReadonlyArray<Storage.Assumptions>, also: ReadonlyArray<string> = []): Answer<void> {
+    const { rows, world } = this.database
+    const all = (kind: "records" | "unlocked" | "absent") => assumed.flatMap((some) => some[kind] ?? [])
+    const runs = assumed.flatMap((some) => some.runs ?? [])
+    let refusal: StorageError | undefined
+    this.take([...runs.map(({ id }) => id), ...all("records").map(recordName), ...also], false, (error) => {
+      refusal = error
+    })
+    if (refusal) return Either.left(refusal)
+    const stored = (key: Storage.RecordKey) => Effect.runSync(rows.get({ records: [key] })).records[0]
+    const holds = all("absent").every((key) => !stored(key)) &&
+      [...all("records"), ...all("unlocked")].every((row) => JSON.stringify(stored(row)) === JSON.stringify(row)) &&
+      runs.every(({ id, revision }) => Effect.runSync(rows.get({ runs: [id] })).runs[0]?.revision === revision)
+    if (holds) return Either.void
+    world.count("stale copy")
+    return Either.left(new StorageError({ reason: "conflict", message: "A row has changed." }))
   }
 
   release(): void {

@@ -209,8 +209,11 @@ export const generate = (seed: number): S.Scenario => {
       failedRead: dice.maybe(0.3, 0.01, 0.05),
       failedCommit: rate(),
       lostAnswer: rate(),
+      lateCommit: rate(),
       lostHint: dice.maybe(0.5, 0.2, 1)
     },
+    assumes: dice.maybe(0.75, true),
+    overlapFrom: dice.maybe(0.6, 1),
     globalLimit: dice.maybe(0.1, 1, 2),
     demotion: dice.maybe(0.75, 0.02, 0.05, 0.15),
     disorder: dice.maybe(0.5, 0.05, 0.5),

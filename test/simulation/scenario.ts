@@ -121,6 +121,8 @@ export type FaultRates = Optional<{
   failedRead: number
   failedCommit: number
   lostAnswer: number
+  /** The caller is told of a failure while its whole transaction is still on the way. */
+  lateCommit: number
   lostHint: number
 }>
 
@@ -138,6 +140,10 @@ export type Scenario =
   }
   & Optional<{
     globalLimit: number
+    /** The storage offers `assume`, as the SQL ones do. */
+    assumes: true
+    /** With 1, an executor uses its second writer whenever it can. */
+    overlapFrom: number
     /** How often the process that is running falls behind all the others. Rarely makes for long stalls. */
     demotion: number
     /** How often a process runs another of its ready fibers than the first. */

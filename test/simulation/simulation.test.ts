@@ -10,6 +10,7 @@ const EVENTS = [
   ...["step", "timer", "sleep", "promise", "token", "child", "batch", "fail", "all", "race", "raceFirst", "timeout"],
   ...["loop", "fork", "ensuring", "undo", "debounce", "replay", "recovery", "comparison", "lock wait", "lock conflict"],
   ...["death", "pause", "shutdown", "outage", "slowCall", "failedRead", "failedCommit", "lostAnswer", "lostHint"],
+  ...["lateCommit", "late commit refused", "stale copy", "two writers"],
   ...["COMPLETED", "FAILED", "CANCELED", "TIMED_OUT", "EXPIRED"]
 ]
 

@@ -101,12 +101,15 @@ onEveryStorage("a timeout", (test) => {
 
   test("that fired before anything inside it was recorded stops the run after a deploy has raised it", function*() {
     const { seen, step } = witness()
-    const run = yield* launchEditable((isNew) =>
-      Effect.zipRight(isNew ? Effect.void : Effect.never, step("primary")).pipe(
-        Effect.timeout(isNew ? "30 seconds" : "10 seconds"),
-        Effect.orElse(() => step("backup")),
-        Effect.zipLeft(Wait.for("7 days"))
-      ), strict)
+    const run = yield* launchEditable(
+      (isNew) =>
+        Effect.zipRight(isNew ? Effect.void : Effect.never, step("primary")).pipe(
+          Effect.timeout(isNew ? "30 seconds" : "10 seconds"),
+          Effect.orElse(() => step("backup")),
+          Effect.zipLeft(Wait.for("7 days"))
+        ),
+      strict
+    )
     yield* TestClock.adjust("1 day")
     yield* run.deploy()
     expect((yield* look(run, "7 days")).divergence?.message).toContain("timeout")

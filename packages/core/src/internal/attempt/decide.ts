@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { timeOf } from "../commands/options.ts"
 import * as Eager from "../runtime/eager.ts"
+import type { Ending } from "../state/run.ts"
 import { checked } from "../util/refusal.ts"
 import { adviceOn } from "../values/advice.ts"
 import { principal } from "../values/exit.ts"
@@ -22,7 +23,7 @@ interface Plan {
 }
 
 export const decide = (attempt: Attempt, stop: Stop): Effect.Effect<Decision> => {
-  const { session: { run }, execution: { failureTracker } } = attempt
+  const { session: { run }, execution } = attempt
   switch (stop.type) {
     case "exit":
       return Exit.isSuccess(stop.exit)
@@ -33,24 +34,30 @@ export const decide = (attempt: Attempt, stop: Stop): Effect.Effect<Decision> =>
     case "timeout":
       return failed(attempt, Cause.fail(stop.error), "TIMED_OUT")
     case "maxDuration":
-      return Effect.map(encodeResult(attempt, Exit.fail(stop.error)), (outcome) => (
-        { type: "fail", ending: { status: "TIMED_OUT", outcome }, isFailure: false, closings: failureTracker.detours() }
-      ))
-    case "canceled": {
-      const ending = { status: "CANCELED", outcome: run.outcome! } as const
-      return Effect.succeed({ type: "fail", ending, isFailure: false, closings: failureTracker.detours() })
-    }
+      return Effect.map(
+        encodeResult(attempt, Exit.fail(stop.error)),
+        (outcome) => cutShort(execution, { status: "TIMED_OUT", outcome })
+      )
+    case "canceled":
+      return Effect.succeed(cutShort(execution, { status: "CANCELED", outcome: run.outcome! }))
     case "replayed":
       return Effect.succeed({ type: "fail", ending: run.ending!, isFailure: run.ending!.status === "FAILED" })
   }
 }
+
+const cutShort = ({ failureTracker }: Attempt["execution"], ending: Ending): Decision => ({
+  type: "fail",
+  ending,
+  isFailure: false,
+  closings: failureTracker.detours()
+})
 
 const succeeded = (attempt: Attempt, output: unknown): Effect.Effect<Decision> => {
   const { session } = attempt
   if (session.journal.loadedLength > 0 && !session.matcher.mayEnd()) return Effect.interrupt
   return Eager.map(encodeResult(attempt, Exit.succeed(output)), (outcome): Decision => {
     if (outcome.type !== "success") return { type: "fail", ending: { status: "FAILED", outcome }, isFailure: true }
-    session.buffer.dropEntries()
+    session.dropEntries()
     return { type: "complete", ending: { status: "COMPLETED", outcome }, output }
   })
 }

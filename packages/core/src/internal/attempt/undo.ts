@@ -34,7 +34,7 @@ const undoAll = ({ session, execution, body }: Attempt, decision: Unsuccessful):
     if (!execution.undos.isEmpty) {
       // This also lets the records that are on their way come in.
       yield* commitEnding
-      yield* execution.reliably(session.readOn())
+      yield* execution.reliably(session.reader.readOn())
       // A cancel from here on asks for nothing but these undos, so the run need not be claimed again for it.
       session.state.cleanupBegan()
       yield* onNewBranch(execution, undefined, execution.undos.runAll())
@@ -52,6 +52,6 @@ const undoRedone = ({ session, execution }: Attempt, closings: ReadonlyArray<Clo
     yield* reportMissed(session.journal.unreachedUndos((key) => redone.has(key)))
     if (redone.size === 0 || execution.undos.isEmpty) return
     yield* session.commit(flushBuffer)
-    yield* execution.reliably(session.readOn())
+    yield* execution.reliably(session.reader.readOn())
     yield* onNewBranch(execution, undefined, execution.undos.runAll((key) => redone.has(key)))
   })

@@ -126,7 +126,7 @@ export class RunPool implements SessionHost {
     const text = `Run ${run.id} has diverged. ${divergence.message} It waits until another executor starts, ${ways}.`
     this.log(run, Effect.logError(text))
     // What this replay has made of the journal so far may be wrong.
-    session.buffer.dropEntries()
+    session.dropEntries()
     this.lost(session, (fence) => conclude(fence, run, { type: "diverge", divergence }))
   }
 

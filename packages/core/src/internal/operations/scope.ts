@@ -32,13 +32,13 @@ export const inScope = <A, E, R>(
 export const isPatched = (branch: Branch, name: string): Effect.Effect<boolean> => {
   const { session } = branch
   const key = `patch:${name}`
-  const known = session.patches.get(key)
+  const known = session.parts.patches.get(key)
   if (known !== undefined) return Effect.succeed(known)
   return Eager.map(session.matcher.hasPassed(branch), (hasPassed) => {
-    if (!session.patches.has(key)) {
-      session.patches.set(key, !hasPassed)
+    if (!session.parts.patches.has(key)) {
+      session.parts.patches.set(key, !hasPassed)
       session.buffer.add({ type: "patch", key, isPatched: !hasPassed })
     }
-    return session.patches.get(key)!
+    return session.parts.patches.get(key)!
   })
 }

@@ -51,9 +51,11 @@ export const scopedToTheEnd = <A, E, R>(
   fiber: AnyFiber,
   effect: () => Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
-  Effect.scopedWith((scope) =>
-    Effect.flatMap(FiberRef.set(FiberRef.currentContext, Context.add(fiber.currentContext, Scope.Scope, scope)), effect)
-  )
+  Effect.scopedWith((scope) => {
+    const runtime = fiber as AnyFiber & { setFiberRef<A>(ref: FiberRef.FiberRef<A>, value: A): void }
+    runtime.setFiberRef(FiberRef.currentContext, Context.add(fiber.currentContext, Scope.Scope, scope))
+    return Effect.suspend(effect)
+  })
 
 const THE_ENGINE = FiberId.runtime(-1, 0)
 

@@ -3,6 +3,7 @@ import * as Context from "effect/Context"
 import * as DefaultServices from "effect/DefaultServices"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
+import * as FiberId from "effect/FiberId"
 import * as FiberRef from "effect/FiberRef"
 import * as FiberRefs from "effect/FiberRefs"
 import * as HashSet from "effect/HashSet"
@@ -28,6 +29,21 @@ export interface Launcher<Owner> {
   schedulerFor(run: RunListener): RunScheduler
   /** For a run's code, which gets the intercepted services. */
   forkRun<A, E>(effect: Effect.Effect<A, E, unknown>, scheduler: RunScheduler, owner: Owner): Fiber.RuntimeFiber<A, E>
+}
+
+/**
+ * Gives each run its `FiberRefs` with one copy of a map, where `runFork` would make three and fork every value. Only a
+ * value that forking changes is forked again, since each run may be meant to have its own.
+ */
+const preparedRefs = <Owner>(runtime: Runtime.Runtime<unknown>, owner: FiberRef.FiberRef<Owner | undefined>) => {
+  const { locals } = Runtime.setFiberRef(runtime, FiberRef.currentContext, runtime.context).fiberRefs
+  const once = FiberRefs.forkAs(FiberRefs.unsafeMake(locals), FiberId.unsafeMake()).locals
+  const changing = FiberRefs.unsafeMake(new Map([...locals].filter(([ref, stack]) => once.get(ref) !== stack)))
+  return (id: FiberId.Runtime, scheduler: RunScheduler, value: Owner): FiberRefs.FiberRefs => {
+    const own = new Map(locals)
+    if (changing.locals.size > 0) FiberRefs.forkAs(changing, id).locals.forEach((stack, ref) => own.set(ref, stack))
+    return FiberRefs.unsafeMake(own.set(FiberRef.currentScheduler, [[id, scheduler]]).set(owner, [[id, value]]))
+  }
 }
 
 /** `added` are services for every fiber. `cleared` are locals that none inherits from the fiber that makes this. */
@@ -63,15 +79,16 @@ export const makeLauncher = <Owner>(
         )
       )
     )
+    const bare = Runtime.make({ ...forRuns, fiberRefs: FiberRefs.empty() })
+    const refsFor = preparedRefs(forRuns, interceptors.owner.ref)
     return {
       isTraced: tracer !== Context.get(DefaultServices.liveServices, Tracer.Tracer),
       fork: (effect) => Runtime.runFork(plain, effect, { immediate: false }),
       schedulerFor: (run) => new RunScheduler(scheduler, run),
-      forkRun: (effect, scheduler, value) =>
-        Runtime.runFork(forRuns, effect, {
+      forkRun: (effect, scheduler, owner) =>
+        Runtime.runFork(bare, effect, {
           immediate: false,
-          scheduler,
-          updateRefs: (refs, fiberId) => FiberRefs.updateAs(refs, { fiberId, fiberRef: interceptors.owner.ref, value })
+          updateRefs: (_, id) => refsFor(id, scheduler, owner)
         })
     }
   })

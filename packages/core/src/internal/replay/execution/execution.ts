@@ -21,12 +21,8 @@ type Announce = (hook: "onWait" | "onResume", wait: WaitInfo) => Effect.Effect<v
 /** What one execution of a run's code has built up, which a replay builds again. */
 export class Execution {
   readonly engine: Engine
-  readonly failureTracker = new FailureTracker()
   readonly context: RunningContext & RunContext
-  readonly undos = new Undos()
   readonly cancelHandlers: Array<CancelHandler<unknown>> = []
-  /** The steps in flight, by label. */
-  readonly steps = new Map<string, Set<OperationState>>()
   /** Whether it has started a step, recorded or not. */
   hasStartedWork = false
   retries: Retries | undefined
@@ -36,13 +32,34 @@ export class Execution {
   /** The run's own metadata as far as it knows, kept to refuse a bad change on the spot. */
   metadata: MetadataDraft | undefined
   logLines: number
-  /** The keys of the plain sleeps that became timers, and have not ended. */
-  readonly openSleeps = new Set<string>()
+  // A run that records nothing never makes these.
+  #failureTracker: FailureTracker | undefined
+  #undos: Undos | undefined
+  #steps: Map<string, Set<OperationState>> | undefined
+  #openSleeps: Set<string> | undefined
 
   constructor(readonly session: RunSession, maxDuration: number, readonly isTraced: boolean) {
     this.engine = session.engine
     this.context = new RunningContext(session.run, maxDuration)
     this.logLines = session.run.logLines ?? 0
+  }
+
+  get failureTracker(): FailureTracker {
+    return this.#failureTracker ??= new FailureTracker()
+  }
+
+  get undos(): Undos {
+    return this.#undos ??= new Undos()
+  }
+
+  /** The steps in flight, by label. */
+  get steps(): Map<string, Set<OperationState>> {
+    return this.#steps ??= new Map()
+  }
+
+  /** The keys of the plain sleeps that became timers, and have not ended. */
+  get openSleeps(): Set<string> {
+    return this.#openSleeps ??= new Set()
   }
 
   /** Runs the `onWait` or `onResume` hooks, if there are any. */

@@ -125,6 +125,7 @@ export class Sequencer {
   /** Turns away every fiber, now and later. Interruption does not reach those that wait inside a finalizer. */
   close(): void {
     this.isClosed = true
+    if (this.fibers.size === 0) return
     for (const operation of this.fibers.keys()) this.resume(operation, "closed")
     this.ready.length = 0
     this.starting.clear()

@@ -3,7 +3,6 @@ import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import type { StorageError } from "../../../StorageError.ts"
 import type { Engine } from "../../engine/engine.ts"
-import { readJournal } from "../../queries/history.ts"
 import * as Eager from "../../runtime/eager.ts"
 import { type AnyFiber, interruptSoon, onExit } from "../../runtime/fiber.ts"
 import type { RunScheduler } from "../../runtime/scheduler.ts"
@@ -14,7 +13,6 @@ import { type BufferedWrites, type Fence, LOST, type Lost } from "../../transiti
 import { flushBuffer } from "../../transitions/journal.ts"
 import { wake } from "../../transitions/park.ts"
 import type { Transition } from "../../transitions/transition.ts"
-import { untilAvailable } from "../../util/background.ts"
 import { sleepUntil } from "../../util/time.ts"
 import { BranchTracker } from "../execution/branchTracker.ts"
 import { MAX_UNWRITTEN_READS, RecordedReads } from "../execution/recordedReads.ts"
@@ -23,12 +21,13 @@ import { Format1Matcher, isFormat1 } from "../matching/format1.ts"
 import type { Matcher } from "../matching/matcher.ts"
 import { PositionalMatcher } from "../matching/positional.ts"
 import { ActiveTime } from "./activeTime.ts"
-import { WriteBuffer } from "./buffer.ts"
+import type { WriteBuffer } from "./buffer.ts"
 import { Diagnostics } from "./diagnostics.ts"
-import { Flusher } from "./flusher.ts"
 import type { SessionHost, SessionPolicy } from "./host.ts"
-import { Parker } from "./parker.ts"
-import { Sequencer } from "./sequencer.ts"
+import type { Parker } from "./parker.ts"
+import { DurableParts } from "./parts.ts"
+import type { JournalReader } from "./reader.ts"
+import type { Sequencer } from "./sequencer.ts"
 import { SessionState } from "./state.ts"
 
 const TOO_MANY_READS = `The run read the clock or a random number more than ${MAX_UNWRITTEN_READS} times between two ` +
@@ -44,14 +43,9 @@ export class RunSession {
   readonly state: SessionState
   readonly scheduler: RunScheduler
   readonly journal = new Journal()
-  readonly buffer = new WriteBuffer()
-  readonly sequencer: Sequencer
   readonly activeTime: ActiveTime
-  readonly parker = new Parker(this)
   readonly branches = new BranchTracker()
-  private readonly flusher = new Flusher(this)
-  /** What `Step.patched` has said, by the key of its entry. */
-  readonly patches = new Map<string, boolean>()
+  #parts: DurableParts | undefined
   #run: RunState
   #payload: Ref | undefined
   #reads: RecordedReads | undefined
@@ -64,7 +58,6 @@ export class RunSession {
   private onCanceled: (() => void) | undefined
   private onSettled: (() => void) | undefined
   private heard = 0
-  private isReading = false
   private helpers: Set<Fiber.RuntimeFiber<void>> | undefined
 
   constructor(private readonly host: SessionHost, run: RunState) {
@@ -73,7 +66,6 @@ export class RunSession {
     this.policy = host.policy
     this.state = new SessionState(run.epoch)
     this.scheduler = host.launcher.schedulerFor(this)
-    this.sequencer = new Sequencer(() => this.nudge(), (operation) => this.isOver || this.buffer.drop(operation))
     this.activeTime = new ActiveTime(host.engine.clock, run.activeTime ?? 0)
   }
 
@@ -91,6 +83,27 @@ export class RunSession {
     return this.#reads
   }
 
+  /** A run that records nothing never makes these. */
+  get parts(): DurableParts {
+    return this.#parts ??= new DurableParts(this)
+  }
+
+  get sequencer(): Sequencer {
+    return this.parts.sequencer
+  }
+
+  get buffer(): WriteBuffer {
+    return this.parts.buffer
+  }
+
+  get parker(): Parker {
+    return this.parts.parker
+  }
+
+  get reader(): JournalReader {
+    return this.parts.reader
+  }
+
   get isOver(): boolean {
     return this.state.isOver
   }
@@ -103,7 +116,6 @@ export class RunSession {
     return this.ownDiagnostics ??= new Diagnostics(this, this.host)
   }
 
-  /** A run that records nothing never needs one. */
   get matcher(): Matcher {
     return this.ownMatcher ??= new PositionalMatcher(this, [])
   }
@@ -117,14 +129,14 @@ export class RunSession {
   /** Reads what earlier executions recorded. */
   load(): Effect.Effect<void, StorageError> {
     if (this.run.journal === 0) return Effect.succeed(void this.journal.beginReplay())
-    return Effect.map(this.readOn(), () => {
+    return Effect.map(this.reader.readOn(), () => {
       const { entries, lastBegun } = this.journal.beginReplay()
       this.ownMatcher = isFormat1(entries)
         ? new Format1Matcher(this.journal, entries)
         : new PositionalMatcher(this, entries)
       if (entries.some(({ type }) => type === "reads")) this.#reads = new RecordedReads(entries)
       for (const entry of entries) {
-        if (entry.type === "patch") this.patches.set(entry.key, entry.isPatched)
+        if (entry.type === "patch") this.parts.patches.set(entry.key, entry.isPatched)
         if (entry.type === "payload") this.#payload = entry.outcome.value
       }
       // The code after the last operation may or may not have run, so it is heard again.
@@ -137,7 +149,7 @@ export class RunSession {
   observe(run: RunState, entries: ReadonlyArray<Entry> | undefined): void {
     if (this.isOver || run.revision <= this.run.revision) return
     this.#run = run
-    if (entries) this.ingest(entries)
+    if (entries) this.reader.ingest(entries)
     this.catchUp()
   }
 
@@ -168,7 +180,7 @@ export class RunSession {
     this.state.workBegan()
     this.engine.committer.submit<A | Lost>({
       runId: this.run.id,
-      transition: make(this.fence(this.buffer.take())),
+      transition: make(this.fence(this.#parts?.buffer.take())),
       deadline: Infinity,
       done: (result) => {
         this.state.workEnded()
@@ -191,6 +203,11 @@ export class RunSession {
     if (!this.reads) return
     if (this.reads.hasOverflowed) this.diagnostics.warn("reads", TOO_MANY_READS)
     for (const entry of this.reads.take()) this.buffer.add(entry)
+  }
+
+  /** Leaves unwritten what only a replay would need. */
+  dropEntries(): void {
+    this.#parts?.buffer.dropEntries()
   }
 
   /** What has been buffered so far must be stored before another operation starts. */
@@ -310,44 +327,16 @@ export class RunSession {
   close(): void {
     this.state.ended()
     this.state.replayEnded()
-    this.sequencer.close()
+    this.#parts?.sequencer.close()
     for (const fiber of this.helpers ?? []) interruptSoon(fiber)
   }
 
-  private ingest(entries: ReadonlyArray<Entry>): void {
-    for (const entry of entries) {
-      // These end an attempt, so another executor has had the run while this one was stalled.
-      const isForeign = (entry.type === "forget" || entry.type === "attempt") && entry.seq > this.journal.length
-      if (isForeign && this.journal.isLoaded) return this.host.lost(this)
-      const operation = this.journal.add(entry)
-      if (operation) this.sequencer.update(operation)
-    }
-  }
-
-  /** Reads up to the latest state of the run that has been seen. */
-  readOn(): Effect.Effect<void, StorageError> {
-    return Effect.gen(this, function*() {
-      this.isReading = true
-      while (this.journal.length < this.run.journal) {
-        const { length } = this.journal
-        this.ingest(yield* untilAvailable(readJournal(this.engine, this.run.id, length), this.engine.clock))
-        if (this.journal.length === length) return this.host.lost(this)
-      }
-      this.isReading = false
-    })
-  }
-
-  /** Acts on the latest state. Other processes append to the journal too. Their entries are read when a later state shows the gap. */
+  /** Acts on the latest state. */
   private catchUp(): void {
     this.nudge()
     if (!this.state.isActive) return
     if (this.run.cleanup) this.onCanceled?.()
-    if (this.isReading || this.journal.length >= this.run.journal) return
-    this.isReading = true
-    this.spawn(Effect.match(this.readOn(), {
-      onFailure: (error) => this.host.broke(this, error),
-      onSuccess: () => this.nudge()
-    }))
+    this.reader.catchUp()
   }
 
   onFiber(fiber: AnyFiber): void {
@@ -358,7 +347,7 @@ export class RunSession {
     const { state } = this
     if (state.isOver) return this.onSettled?.()
     if (state.phase === "parked") return this.wakeIfNeeded()
-    if (!state.isActive || state.isDeliveryPaused) return
+    if (!state.isActive || state.isDeliveryPaused || !(this.#parts ?? this.ownMatcher ?? this.onReplayStalled)) return
     this.sequencer.becameIdle()
     if (this.ownMatcher?.holdsBack()) return
     const operation = this.sequencer.deliverNext()
@@ -366,7 +355,7 @@ export class RunSession {
     if (this.onReplayStalled) return this.onReplayStalled()
     if (this.sequencer.hasStarts && (!this.host.hasLease() || this.startAll())) return
     if (!state.isBusy && this.ownMatcher?.unblock()) return
-    if (state.isBusy || this.isReading || !this.parker.parkIfWaiting()) this.flusher.flushSoon()
+    if (state.isBusy || this.reader.isReading || !this.parker.parkIfWaiting()) this.parts.flusher.flushSoon()
   }
 
   private onDelivered(operation: OperationState): void {
