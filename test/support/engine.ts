@@ -88,6 +88,10 @@ export const startExecutor = <T extends Task.AnyImplemented>(
     }
   })
 
+/** The test's storage with some of its operations replaced, for `startExecutor`. */
+export const changing = (change: (storage: Storage.Service) => Partial<Storage.Service>) =>
+  Layer.effect(Storage.Storage, Effect.map(Storage.Storage, (storage) => ({ ...storage, ...change(storage) })))
+
 /** A run's status, once nothing more can happen at this time. */
 export const statusOf = (run: Runs.RunHandle | string) =>
   Effect.zipRight(TestExecutor.settle, Effect.map(Runs.retrieve(run), ({ status }) => status))

@@ -5,6 +5,8 @@ import { type AddressInfo, connect, createServer, type Socket } from "node:net"
 /** A network between a test and its own PostgreSQL, which the test can break. */
 export interface Proxy {
   readonly url: string
+  /** What clients have sent, with one entry for each time that one of them then had to wait for the server. */
+  readonly questions: Array<string>
   /** Makes the connections that are open now swallow everything, without closing. New ones work. */
   blackHole(): void
   /** Whether new connections are black holes too. */
@@ -24,11 +26,15 @@ export const proxyTo = (serverUrl: string): Effect.Effect<Proxy, never, Scope.Sc
       const link = { sockets: [near, far], dead: proxy.swallowNew }
       const cut = (): void => link.sockets.forEach((socket) => link.dead || socket.destroy())
       let doomed = false
+      let isAnswered = true
       links.add(link)
       near.on("data", (data) => {
         if (loseAnswer && data.includes("COMMIT\0")) [doomed, loseAnswer] = [true, false]
+        if (isAnswered) proxy.questions.push(data.toString("latin1", 0, 200))
+        isAnswered = false
         if (!link.dead) far.write(data)
       })
+      far.on("data", () => isAnswered = true)
       far.on("data", (data) => doomed ? cut() : link.dead || near.write(data))
       for (const socket of link.sockets) socket.on("error", cut).on("end", cut).unref()
     })
@@ -43,6 +49,7 @@ export const proxyTo = (serverUrl: string): Effect.Effect<Proxy, never, Scope.Sc
     url.port = String((server.address() as AddressInfo).port)
     const proxy: Proxy = {
       url: url.href,
+      questions: [],
       swallowNew: false,
       blackHole: () => links.forEach((link) => link.dead = true),
       loseNextCommitAnswer: () => void (loseAnswer = true)

@@ -1,9 +1,9 @@
 /** What happens when two things fall at one instant. Each of these was first found by the simulation. */
 import { expect } from "@effect/vitest"
-import { Clock, Effect, Layer, TestClock } from "effect"
-import { Runs, Step, Storage, Task, Token, Wait } from "perdure"
+import { Clock, Effect, TestClock } from "effect"
+import { Runs, Step, type Storage, Task, Token, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
-import { onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
+import { changing, onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
 import { launch, look, witness } from "../../../test/support/workflows.ts"
 
 onEveryStorage("a step that is recorded and never delivered", (test) => {
@@ -49,9 +49,6 @@ onEveryStorage("a time limit that has passed before the body begins", (test) => 
     expect(yield* look(run, "1 minute")).toMatchObject({ status: "TIMED_OUT" })
   })
 })
-
-const changing = (change: (storage: Storage.Service) => Partial<Storage.Service>) =>
-  Layer.effect(Storage.Storage, Effect.map(Storage.Storage, (storage) => ({ ...storage, ...change(storage) })))
 
 onEveryStorage("an executor", (test) => {
   test("that hears of a commit only after its lease has ended does not go on with the step that waited", function*() {

@@ -47,6 +47,8 @@ const filters: Array<Partial<Storage.RunQuery>> = [
 const operations: Record<string, (transaction: Storage.Transaction) => Storage.Operation<unknown>> = {
   ...Object.fromEntries(filters.map((filter) => [JSON.stringify(filter), (tx) => tx.findRuns({ ...page, ...filter })])),
   lock: (tx) => tx.lock(keys, true),
+  "assume runs": (tx) => Effect.sync(() => tx.assume!({ runs: some.map((name) => run(name)) })),
+  "assume records": (tx) => Effect.sync(() => tx.assume!({ records: keys.records })),
   tokens: (tx) => tx.findTokens({ ...page, statuses: ["rare"] }),
   records: (tx) => tx.findRecords("k", page),
   waitpoints: (tx) => tx.findWaitpoints({ ids: some, runIds: some, targets: some }),
@@ -68,6 +70,14 @@ const operations: Record<string, (transaction: Storage.Transaction) => Storage.O
       purged: [id(8001), id(8002)]
     }))
 }
+
+/** What is assumed here is not so, which takes as much looking as if it were. */
+const perform = (storage: Storage.Service, name: string) =>
+  Effect.catchIf(
+    storage.transaction(operations[name]!),
+    ({ reason }) => reason === "conflict" && name.startsWith("assume"),
+    () => Effect.void
+  )
 
 it.scoped.each(["missing", "of empty tables", "of a few rows", "fresh"])(
   "on PostgreSQL, with statistics that are %s, every operation reads only a few pages",
@@ -93,9 +103,9 @@ it.scoped.each(["missing", "of empty tables", "of a few rows", "fresh"])(
       const pagesRead = sql<{ name: string; pages: number }>`SELECT relname AS name,
         pg_stat_get_xact_blocks_fetched(oid)::int AS pages FROM pg_class
         WHERE relnamespace = ${table("").slice(0, -1)}::regnamespace ORDER BY oid`
-      for (const [name, operation] of Object.entries(operations)) {
+      for (const name of Object.keys(operations)) {
         const [before, , after] = yield* sql.withTransaction(
-          Effect.all([pagesRead, storage.transaction(operation), pagesRead])
+          Effect.all([pagesRead, perform(storage, name), pagesRead])
         )
         const read = after.map((row, at) => ({ ...row, pages: row.pages - before[at]!.pages }))
         expect(read.some(({ pages }) => pages > 0), name).toBe(true)
@@ -114,9 +124,9 @@ it.scoped.each(["missing", "of one row"])(
       if (statistics !== "missing") yield* sql`ANALYZE`
       const storage = yield* hosted
       const sent = vi.spyOn(yield* Effect.scoped(sql.reserve), "executeValues")
-      for (const [name, operation] of Object.entries(operations)) {
+      for (const name of Object.keys(operations)) {
         sent.mockClear()
-        yield* storage.transaction(operation)
+        yield* perform(storage, name)
         const plans = yield* Effect.forEach(
           sent.mock.calls,
           ([text, params]) => sql.unsafe<{ detail: string }>(`EXPLAIN QUERY PLAN ${text}`, params)

@@ -10,6 +10,7 @@ import * as Exit from "effect/Exit"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { Storage, type StorageError } from "perdure"
+import { assumptions } from "./internal/conformance/assumptions.ts"
 import { claiming } from "./internal/conformance/claiming.ts"
 import { hints } from "./internal/conformance/hints.ts"
 import { listing } from "./internal/conformance/listing.ts"
@@ -29,6 +30,7 @@ export const checks: ReadonlyArray<Check> = Object.entries({
   ...listing,
   ...claiming,
   ...transactions,
+  ...assumptions,
   ...hints
 })
   .map(([name, check]) => ({

@@ -73,7 +73,7 @@ export const makeDriver = (
     // Each client makes its own class of connections, which tells its transactions from those of other clients.
     const connectionType: unknown = yield* lend(
       plain,
-      (session) => Effect.as(checkServer(session), Object.getPrototypeOf(session.connection))
+      (session) => Effect.as(checkServer(session, prepared), Object.getPrototypeOf(session.connection))
     )
     const adopt = (connection: Connection): PgSession => makeSession(connection, { ...plain, borrowed: true })
     const hosting: Hosting = {
@@ -121,12 +121,13 @@ export const makeDriver = (
     }
   })
 
-const checkServer = (session: PgSession): Storage.Operation<void> =>
+const checkServer = (session: PgSession, prepared: Prepared): Storage.Operation<void> =>
   Effect.gen(function*() {
     const [row] = yield* session.query(
-      sql`SELECT current_setting('server_version'), current_setting('server_encoding')`
+      sql`SELECT current_setting('server_version'), current_setting('server_encoding'), pg_backend_pid()`
     )
-    const [version, encoding] = row as [string, string]
+    const [version, encoding, processId] = row as [string, string, number]
+    prepared.observe(session.raw, processId)
     if (parseInt(version) < 15) return yield* refusal(`Perdure needs PostgreSQL 15 or later, and this is ${version}.`)
     if (encoding !== "UTF8" && encoding !== "SQL_ASCII") {
       return yield* refusal(`This database's encoding, ${encoding}, cannot hold all text. Use one that is UTF8.`)

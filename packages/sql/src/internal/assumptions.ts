@@ -13,7 +13,8 @@ const RECORD: ReadonlyArray<Column> = [...KEY, ["doc", "document"]]
  * The revision is looked for in the document, since a client of format 1 would not keep a column of it up to date. Within
  * a JSON string each quote is escaped, so no value can pass for it.
  */
-const SAME_RUN = `r.id = q.id AND r.updated_at = q.updated_at AND r.doc LIKE '%,"revision":' || q.revision || ',%'`
+const SAME_RUN = `r.id = q.id AND r.updated_at = q.updated_at
+  AND (r.doc LIKE '%,"revision":' || q.revision || ',%' OR r.doc LIKE '%,"revision":' || q.revision || '}')`
 const SAME_KEY: Lookup = { table: "records", where: "r.kind = q.kind AND r.id = q.id" }
 const SAME_RECORD: Lookup = { table: "records", where: "r.kind = q.kind AND r.id = q.id AND r.doc = q.doc" }
 
