@@ -9,6 +9,7 @@ describe("the perdure command", () => {
     const [all, one] = yield* Effect.all([output("--help"), output("runs replay -h")], { concurrency: 2 })
     expect(all.match(/(?<=^ {2})\w+( \w+)?(?= {2})/gm)!.join()).toBe(
       "dev,worker,check,dashboard,migrate,trigger,runs list,runs show,runs watch,runs cancel,runs replay," +
+        "runs settle," +
         "tokens list,tokens complete,queues list,queues pause,queues resume,schedules list,prune"
     )
     expect(one).toContain("Usage: perdure runs replay <run> [payload] [options]")

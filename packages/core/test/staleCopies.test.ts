@@ -59,7 +59,10 @@ onEveryStorage("a wrapper that stores records in a form of its own", (test) => {
         )
     }))
     const numbers = [...Array(20).keys()]
-    const Count = Task.make({ id: "count", run: () => Effect.forEach(numbers, (n) => Step.run("n", Effect.succeed(n))) })
+    const Count = Task.make({
+      id: "count",
+      run: () => Effect.forEach(numbers, (n) => Step.run("n", Effect.succeed(n)))
+    })
     yield* startExecutor({ tasks: [Count] }, stamping)
     expect(yield* outputOf(yield* Count.trigger())).toEqual(numbers)
   })

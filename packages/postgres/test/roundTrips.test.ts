@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Array as Arr, Effect, Layer } from "effect"
-import { Executor, Runs, Step, Storage, Task } from "perdure"
+import { Client, Executor, Runs, Step, Storage, Task } from "perdure"
 import { PgStorage } from "perdure/postgres"
 import { pgbouncer, poolerFor } from "../../../test/support/pgbouncer.ts"
 import { proxyTo } from "../../../test/support/proxy.ts"
@@ -23,8 +23,11 @@ const countTrips = (through: (url: string) => Effect.Effect<string, never, any>)
       run: () => Effect.all([note("start"), Step.run("pay", Effect.void), note("step")], { discard: true })
     })
     const storage = PgStorage.layer({ url: proxy.url, schema, listen: false, pollInterval: "1 hour" })
+    // Whoever waits for the result has a connection of their own, so that only the executor's trips are counted.
+    const caller = yield* Layer.build(Layer.provide(Client.layer(), PgStorage.layer({ url, schema })))
+    const once = Effect.flatMap(Lone.trigger(), (run) => Effect.provide(Runs.result(run), caller))
     yield* Effect.provide(
-      Effect.repeatN(Effect.zipRight(Lone.triggerAndWait(), note("end")), 20),
+      Effect.repeatN(Effect.zipRight(once, note("end")), 20),
       Layer.provide(Executor.layer({ tasks: [Lone] }), storage)
     )
     expect(Object.values(samples).map(median)).toEqual([1, 1, 1])

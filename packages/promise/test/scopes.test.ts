@@ -22,14 +22,14 @@ onEveryStorage("scopes and patches in an async function", (test) => {
 
   test("stop an execution when one is put around a recorded step, which the execution shows", async ({ started }) => {
     const executor = await started()
-    let executions = 0
     const task = executor.task({
       id: "rescoped",
       timeoutMs,
+      retryOptions: { maxAttempts: 1 },
       run: async (ctx) => {
         const charge = () => ctx.step("charge", () => 1)
-        await (executions++ === 0 ? charge() : ctx.scope("new", charge))
-        await ctx.sleep(1)
+        await (ctx.attempt === 0 ? charge() : ctx.scope("new", charge))
+        if (ctx.attempt === 0) throw new Error("503")
       }
     })
     const handle = await executor.enqueueTask(task)
