@@ -30,6 +30,15 @@ onEveryStorage("an executor that gets no hints", (test) => {
     expect(yield* statusOf(yield* executor.use(Work.trigger()))).toBe("QUEUED")
   })
 
+  test("goes straight on to another queue when one that it knew of has emptied", function*() {
+    const One = Task.make({ id: "one", queue: { name: "one" }, run: () => Effect.void })
+    const Two = Task.make({ id: "two", queue: { name: "two" }, run: () => Effect.void })
+    yield* (yield* startExecutor({ tasks: [One, Two] })).stop
+    const runs = [yield* One.trigger(), yield* Two.trigger(), yield* Two.trigger()]
+    yield* startExecutor({ tasks: [One, Two], concurrency: 1 }, deaf)
+    expect(yield* Effect.forEach(runs, statusOf)).toEqual(["COMPLETED", "COMPLETED", "COMPLETED"])
+  })
+
   test("lets no run of its own overtake another's on a queue with a limit", function*() {
     const { seen, note } = witness()
     const Work = Task.make({ id: "work", queue: { concurrencyLimit: 1 }, run: (name: string) => note(name) })

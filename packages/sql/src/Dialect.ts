@@ -3,7 +3,7 @@ import type { Statement } from "./Statement.ts"
 /** What a column holds. */
 export type Value = string | number | null
 
-/** A column's name and type. A `document` is text that is never compared. */
+/** A column's name and type. A `document` is text that is never sorted, and compared only with `comparesDocuments`. */
 export type Column = readonly [name: string, type: "text" | "integer" | "document"]
 
 /** The rows of a table to join to each row on the left. The table goes by the name `r`, in `where` and afterwards. */
@@ -63,6 +63,8 @@ export interface Dialect {
   readonly limitsByRow: boolean
   /** Takes locks by name, in order, until the transaction ends. Absent where one transaction writes at a time. */
   readonly exclude?: ((names: ReadonlyArray<string>) => Statement) | undefined
+  /** Whether `=` and `LIKE` work on a `document`, character for character. It gives transactions `assume`. */
+  readonly comparesDocuments?: boolean | undefined
   /** A statement that fails, with what the driver takes for a `conflict`, unless a condition holds. It can be deferred. */
   readonly insist?: ((condition: Statement) => Statement) | undefined
   /**

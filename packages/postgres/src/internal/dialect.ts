@@ -58,6 +58,7 @@ export const makeDialect = (schema: string): Dialect => {
     ) => sql`CROSS JOIN LATERAL (SELECT * FROM ${table(name)} AS r WHERE ${where}
         ${first ? sql`ORDER BY ${first.order} LIMIT ${first.limit}` : "OFFSET 0"} ${lock ? locks[lock] : ""}) AS r`,
     limitsByRow: true,
+    comparesDocuments: true,
     exclude: (wanted) => sql`SELECT pg_advisory_xact_lock(hashtextextended(q.name, 0))
         FROM ${rows([["name", "text"]], wanted.map((name) => [`perdure ${quote(schema)} ${name}`]))}`,
     // SQL has no way to raise an error but to make one.

@@ -26,6 +26,10 @@ export const runBody = <A, E>(
     const remember = (runs: ReadonlyArray<Storage.RunRow>): void => {
       for (const run of runs) locked.set(run.id, run)
     }
+    const assume = (rows: Storage.Assumptions): void => {
+      assumptions.add(rows)
+      remember(rows.runs ?? [])
+    }
     let written: Storage.Changes | undefined
     const transaction: Storage.Transaction = {
       ...makeReader(dialect, (_, statement) => send(statement)),
@@ -39,10 +43,7 @@ export const runBody = <A, E>(
           Effect.tap(remember)
         ),
       write: (changes) => Effect.sync(() => void (written = changes)),
-      assume: (rows) => {
-        assumptions.add(rows)
-        remember(rows.runs ?? [])
-      }
+      ...(dialect.comparesDocuments && { assume })
     }
     return Effect.flatMap(body(transaction), (result) => {
       const changes = written

@@ -47,6 +47,7 @@ export const makeDialect = (prefix: string): Dialect => {
           CROSS JOIN ${named(table)} AS r ON r.rowid = listed.value`
     },
     limitsByRow: false,
+    comparesDocuments: true,
     *write(writes) {
       for (const write of writes) {
         const [table, key] = [named(write.table), write.key]

@@ -59,12 +59,12 @@ export class Claimer {
       const unrouted = ready.filter(({ queue }) => queue === UNROUTED)
       if (unrouted.length > 0) return this.routeAll(transaction, workspace, unrouted)
       return Effect.flatMap(readLimits(transaction, workspace, ready, room, suspectRoom), (limits) => {
-        if (limits.limited.length === 0) return this.claimFrom(transaction, workspace, ready, limits, room)
+        if (limits.limited.length === 0) return this.claimFrom(transaction, workspace, ready, limits, room, wereKnown)
         // Under a limit the order shows, so no run may be overtaken while its hint is on the way.
         this.lanes.forget()
         if (wereKnown) return this.claim(transaction, workspace, room, suspectRoom)
         const counted = this.countSlots(transaction, workspace, limits)
-        return Effect.flatMap(counted, () => this.claimFrom(transaction, workspace, ready, limits, room))
+        return Effect.flatMap(counted, () => this.claimFrom(transaction, workspace, ready, limits, room, false))
       })
     })
   }
@@ -75,7 +75,8 @@ export class Claimer {
     workspace: Workspace,
     ready: ReadonlyArray<ReadyLane>,
     limits: Limits,
-    room: number
+    room: number,
+    wereKnown: boolean
   ): Effect.fn.Return<Claim, StorageError> {
     const { claimant, roundRobin } = this
     const unpaused = ready.filter(({ queue }) => !limits.queues.get(queue)?.paused)
@@ -105,7 +106,8 @@ export class Claimer {
     const isBlocked = (round: Round): boolean => !open.get(round)!.some(isUntried)
     if (wasLocked && runs.length === 0) {
       roundRobin.moveOn(rounds, shares.map(({ turn }) => turn), isBlocked)
-      return { runs, mayBeMore: wasObstructed, reopensAt, stalled }
+      // A lane that was only remembered may be empty, and not locked.
+      return { runs, mayBeMore: wasObstructed || wereKnown, reopensAt, stalled }
     }
     const hasUnseenKeys = roundRobin.moveOn(rounds, runs, isBlocked)
     const hasUntried = runs.length > 0 && [...open.values()].flat().some((turn) => isUntried(turn) && hasRoom(turn))

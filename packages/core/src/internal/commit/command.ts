@@ -9,6 +9,8 @@ export interface Command<A = unknown> {
   readonly runId?: string | undefined
   /** A heartbeat is never handed to the committer of blocked writes. */
   readonly isUrgent?: boolean | undefined
+  /** It waits for the runs' writes that came before it, whichever writer has them. */
+  readonly isBarrier?: boolean | undefined
   done(result: A): void
   failed(error: StorageError): void
 }

@@ -169,7 +169,8 @@ export class Committer implements WriterHost {
   /** A run's writes wait for each other. Commands of no run all go to the main writer, which keeps their order. */
   private isFor(writer: Writer): (command: Command) => boolean {
     const other = this.otherThan(writer)
-    return ({ runId }) => runId === undefined ? writer === this.main : !other.hasWriteOf(runId)
+    return ({ isBarrier, runId }) =>
+      runId === undefined ? writer === this.main && !(isBarrier && other.batch.length > 0) : !other.hasWriteOf(runId)
   }
 
   private removeAll(matches: (command: Command) => boolean): Array<Command> {

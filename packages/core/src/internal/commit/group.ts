@@ -18,6 +18,8 @@ import { needsReceipt, type Receipt, Receipts } from "./receipt.ts"
 export interface Commit {
   readonly workspace: Workspace
   readonly earliestDue: number
+  /** What the claim left to do. A transaction that singles out a refused command has no claim. */
+  readonly afterCommit: (() => void) | undefined
 }
 
 /** Claims runs within a transaction, and gives what to do if that commits. */
@@ -38,7 +40,6 @@ export interface Group {
 
 export interface Committed extends Commit {
   readonly results: ReadonlyArray<unknown>
-  readonly afterCommit: (() => void) | undefined
   readonly receipt: Receipt | undefined
 }
 

@@ -8,6 +8,7 @@ import { Serializer } from "../../Serializer.ts"
 import * as Storage from "../../Storage.ts"
 import type { StorageError } from "../../StorageError.ts"
 import * as Client from "../../types/Client.ts"
+import type { Command } from "../commit/command.ts"
 import { Committer } from "../commit/committer.ts"
 import { applyJoined } from "../commit/join.ts"
 import { LOADED_TWICE } from "../definitions/copies.ts"
@@ -81,7 +82,7 @@ export class Engine {
   }
 
   /** Commits a caller's command: with the application's transaction if it is in one, and otherwise in the next group. */
-  commit<A>(transition: Transition<A>): Committed<A> {
+  commit<A>(transition: Transition<A>, order?: Pick<Command, "isBarrier">): Committed<A> {
     if (!(transition instanceof Transition)) return Effect.die(new UsageError({ message: LOADED_TWICE }))
     return withFiber((fiber) => {
       if (this.joins(servicesOf(fiber))) {
@@ -90,6 +91,7 @@ export class Engine {
       return Effect.async((resume) =>
         this.committer.submit({
           transition,
+          isBarrier: order?.isBarrier,
           deadline: this.now() + this.settings.storageTimeout,
           done: (result) => resume(settle(result)),
           failed: (error) => resume(Effect.fail(error))

@@ -64,7 +64,10 @@ export class Dispatcher implements ClaimStage {
 
   readonly alarmRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.alarm.wait), this.lookForWork)
 
-  readonly committed = ({ workspace }: Commit): void => this.claimer.lanes.committed(workspace)
+  readonly committed = ({ afterCommit, workspace }: Commit): void => {
+    this.claimer.lanes.committed(workspace)
+    if (!afterCommit) this.lookForWork()
+  }
 
   wantsTransaction(): boolean {
     return this.mayHaveWork && this.freeSlots > 0

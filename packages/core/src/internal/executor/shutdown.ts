@@ -38,6 +38,6 @@ export const shutDown = (
     pool.dismissAll()
     yield* atMost(settings.cancelTimeout, Fiber.awaitAll([...pool.leaving.values()]))
     yield* Fiber.interruptAll([...pool.leaving.values()])
-    const lastWrites = Effect.zipRight(engine.commit(resign(engine.id)), upkeep.report)
+    const lastWrites = Effect.zipRight(engine.commit(resign(engine.id), { isBarrier: true }), upkeep.report)
     yield* within(realClock, LAST_WRITES, Effect.ignoreLogged(lastWrites))
   })
