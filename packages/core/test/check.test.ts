@@ -1,6 +1,6 @@
 /** `Executor.check` tells what a deploy would do to the runs in flight, and does nothing to them. */
 import { expect } from "@effect/vitest"
-import { Context, Effect, Fiber, Layer, Schema, TestClock } from "effect"
+import { Context, Effect, Fiber, Schema, TestClock } from "effect"
 import { Executor, LargeValues, Metadata, Middleware, Runs, Step, Storage, Task, Token, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import { Logs, onEveryStorage, startExecutor } from "../../../test/support/engine.ts"

@@ -1,7 +1,7 @@
 import { SqlClient } from "@effect/sql"
 import { SqliteClient } from "@effect/sql-sqlite-node"
 import { describe, expect, it } from "@effect/vitest"
-import { Clock, Effect, Layer, Logger, Random, Schema } from "effect"
+import { Effect, Layer, Logger, Random, Schema } from "effect"
 import { Runs, Step, Task, Token, Wait } from "perdure"
 import { SqliteStorage } from "perdure/sqlite"
 import { CrashCheck } from "perdure/testing"
