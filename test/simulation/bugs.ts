@@ -72,6 +72,12 @@ export const bugs: ReadonlyArray<Bug> = [
     to: ""
   },
   {
+    name: "a run that was claimed ahead starts with no slot",
+    file: "executor/pool.ts",
+    from: "this.idleSlots > 0 && this.standby.size === 0",
+    to: "true"
+  },
+  {
     name: "results delivered out of order",
     file: "replay/session/sequencer.ts",
     from: "a.order > b.order",

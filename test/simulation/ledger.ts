@@ -6,6 +6,7 @@ import { EPOCH, type Process, type World } from "./world.ts"
 export interface RunRow extends Storage.RunRow {
   readonly payload: string
   readonly attempt: number
+  readonly epoch: number
   readonly attemptStartedAt?: number
   readonly cleanup?: true
   readonly idempotencyKey?: string
@@ -60,6 +61,7 @@ export class Ledger {
   /** By `Step.key`. */
   private readonly steps = new Map<string, StepRecord>()
   private readonly starts = new Map<string, Array<number>>()
+  private readonly bodies = new Set<{ runId: string; epoch: number; process: Process }>()
   private readonly byCaller = new Map<string, RunRecord>()
 
   constructor(private readonly world: World, private readonly concurrencyOf: (process: Process) => number) {}
@@ -72,6 +74,20 @@ export class Ledger {
   step(key: string): StepRecord {
     if (!this.steps.has(key)) this.steps.set(key, { failures: 0 })
     return this.steps.get(key)!
+  }
+
+  /** An executor may claim ahead of its slots, but may not run ahead of them. Gives what to call when the body ends. */
+  bodyBegan(runId: string, process: Process): () => void {
+    const body = { runId, epoch: this.runs.get(runId)!.row.epoch, process }
+    if (this.runs.get(runId)!.holder === process) this.bodies.add(body)
+    const running = [...this.bodies].filter((other) => {
+      const { row, holder } = this.runs.get(other.runId)!
+      return other.process === process && holder === process && row.epoch === other.epoch
+    })
+    if (running.length > this.concurrencyOf(process)) {
+      this.world.violate("no limit is exceeded", `${process.name} runs ${running.length} bodies`)
+    }
+    return () => this.bodies.delete(body)
   }
 
   committed(changes: Storage.Changes, by: Process): void {
@@ -189,7 +205,7 @@ export class Ledger {
   }
 
   private checkConcurrency(by: Process): void {
-    const { globalLimit = Infinity } = this.world.scenario
+    const { globalLimit = Infinity, overlapFrom } = this.world.scenario
     const used = new Map<string, number>()
     const use = (what: string, limit = Infinity): void => {
       used.set(what, (used.get(what) ?? 0) + 1)
@@ -197,7 +213,7 @@ export class Ledger {
     }
     for (const { row, holder } of this.runs.values()) {
       if (row.holder !== undefined) use(`key "${row.key}" of ${row.queue}`, this.specOf(row.queue).concurrencyLimit)
-      if (holder === by) use(by.name, this.concurrencyOf(by))
+      if (holder === by) use(by.name, this.concurrencyOf(by) * (overlapFrom ? 2 : 1))
       if (!holder) continue
       use(row.queue, globalLimit)
       use("the storage", globalLimit * 2)

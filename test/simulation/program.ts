@@ -242,6 +242,8 @@ export const tasksFor = (stage: Stage, process: Process) =>
         Effect.gen(function*() {
           const plan = stage.plans.get(payload.plan)!
           const execution = stage.witness.begin(process, runId, attempt)
+          const bodyEnded = stage.witness.ledger.bodyBegan(runId, process)
+          yield* Effect.addFinalizer(() => Effect.sync(bodyEnded))
           execution.note(`executes ${plan.name}, attempt ${attempt}`)
           stage.payloads.set(runId, payload)
           if (payload.token) yield* Token.complete(payload.token, payload.token)

@@ -309,7 +309,8 @@ export interface Service extends Reader {
   readonly host?: Host | undefined
   /**
    * For a storage whose transactions run side by side, and outside this process: how many writes are worth a
-   * transaction of their own. An executor that has that many waiting commits them while another is under way.
+   * transaction of their own. An executor that has that many waiting commits them while another is under way. One that
+   * ends that many short runs in a commit claims their successors ahead.
    */
   readonly overlapFrom?: number | undefined
 }

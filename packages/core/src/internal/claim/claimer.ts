@@ -9,7 +9,7 @@ import { absorb } from "../commit/load.ts"
 import type { Lane } from "../state/lane.ts"
 import { GLOBAL_LIMIT, type KeyOf, type Kind, recordIn, recordKey, type RecordOf } from "../state/records.ts"
 import { type RunState, UNROUTED } from "../state/run.ts"
-import { route, type Routing, start } from "../transitions/start.ts"
+import { route, type Routing, start, type Unclaimed, unclaimed } from "../transitions/start.ts"
 import { freesSlot, nameOf, type Workspace } from "../transitions/workspace.ts"
 import { KnownLanes, readyLanes } from "./lanes.ts"
 import { Limits } from "./limits.ts"
@@ -28,6 +28,8 @@ export interface Claimant {
 
 export interface Claim {
   readonly runs: ReadonlyArray<RunState>
+  /** For each of the runs. */
+  readonly before: ReadonlyArray<Unclaimed>
   /** Whether another claim might find more, with nothing else having changed. */
   readonly mayBeMore: boolean
   /** When to look again: a rate limit has room then, or a locked run may be free. */
@@ -35,12 +37,20 @@ export interface Claim {
   readonly stalled: ReadonlyArray<Pick<RunState, "queue" | "key">>
 }
 
+/** How many runs a claim may take. */
+export interface Room {
+  /** It is negative while runs that were claimed ahead are waiting. */
+  readonly free: number
+  readonly ahead: number
+  readonly suspects: number
+}
+
 /** Keys that are at their limit are passed over, so a claim looks at this many more than it has room for. */
 const SPARE_KEYS = 32
 const LOCKED_RETRY = 50
 const ROUTED_AT_ONCE = 1000
 
-const NO_CLAIM: Claim = { runs: [], mayBeMore: false, reopensAt: Infinity, stalled: [] }
+const NO_CLAIM: Claim = { runs: [], before: [], mayBeMore: false, reopensAt: Infinity, stalled: [] }
 
 export class Claimer {
   readonly roundRobin = new RoundRobin()
@@ -48,7 +58,7 @@ export class Claimer {
 
   constructor(private readonly claimant: Claimant) {}
 
-  claim(transaction: Transaction, workspace: Workspace, room: number, suspectRoom: number): Operation<Claim> {
+  claim(transaction: Transaction, workspace: Workspace, room: Room): Operation<Claim> {
     const wereKnown = this.lanes.areKnown
     return Effect.flatMap(this.lanes.read(transaction), (stored) => {
       const all = readyLanes(stored, workspace)
@@ -58,13 +68,17 @@ export class Claimer {
       if (ready.length === 0) return Effect.succeed(NO_CLAIM)
       const unrouted = ready.filter(({ queue }) => queue === UNROUTED)
       if (unrouted.length > 0) return this.routeAll(transaction, workspace, unrouted)
-      return Effect.flatMap(readLimits(transaction, workspace, ready, room, suspectRoom), (limits) => {
-        if (limits.limited.length === 0) return this.claimFrom(transaction, workspace, ready, limits, room, wereKnown)
+      return Effect.flatMap(readLimits(transaction, workspace, ready, room), (limits) => {
+        const isLimited = limits.limited.length > 0
+        // A limit counts a run from its claim, and a run that is warm cannot wait for a slot.
+        if (!isLimited && ready.every(({ mode }) => mode === "start")) limits.room += room.ahead
+        if (limits.room <= 0) return Effect.succeed({ ...NO_CLAIM, mayBeMore: true })
+        if (!isLimited) return this.claimFrom(transaction, workspace, ready, limits, limits.room, wereKnown)
         // Under a limit the order shows, so no run may be overtaken while its hint is on the way.
         this.lanes.forget()
-        if (wereKnown) return this.claim(transaction, workspace, room, suspectRoom)
+        if (wereKnown) return this.claim(transaction, workspace, room)
         const counted = this.countSlots(transaction, workspace, limits)
-        return Effect.flatMap(counted, () => this.claimFrom(transaction, workspace, ready, limits, room, false))
+        return Effect.flatMap(counted, () => this.claimFrom(transaction, workspace, ready, limits, room.free, false))
       })
     })
   }
@@ -90,7 +104,9 @@ export class Claimer {
     const shares = divide([...open.values()].filter((turns) => turns.length > 0), limits)
     const queries = headsOf(shares, limits)
     const heads = (queries.length > 0 ? yield* transaction.heads(queries) : []) as ReadonlyArray<RunState>
+    const before: Array<Unclaimed> = []
     const { runs, exhausted, wasObstructed } = fill(workspace, shares, heads, limits, (run) => {
+      before.push(unclaimed(run))
       const terms = { limited: limits.applies(run.queue), holdsSlot: limits.queues.get(run.queue)?.holdSlot }
       return start(workspace, run.id, claimant.id, claimant.routingOf(run), terms)
     })
@@ -107,13 +123,13 @@ export class Claimer {
     if (wasLocked && runs.length === 0) {
       roundRobin.moveOn(rounds, shares.map(({ turn }) => turn), isBlocked)
       // A lane that was only remembered may be empty, and not locked.
-      return { runs, mayBeMore: wasObstructed || wereKnown, reopensAt, stalled }
+      return { runs, before, mayBeMore: wasObstructed || wereKnown, reopensAt, stalled }
     }
     const hasUnseenKeys = roundRobin.moveOn(rounds, runs, isBlocked)
     const hasUntried = runs.length > 0 && [...open.values()].flat().some((turn) => isUntried(turn) && hasRoom(turn))
     // With the executor full, whether a limit has room cannot be told, so the next claim has to look.
     const mayBeMore = runs.length === room || wasObstructed || hasUnseenKeys || hasUntried
-    return { runs, mayBeMore, reopensAt, stalled }
+    return { runs, before, mayBeMore, reopensAt, stalled }
   })
 
   /** Limited queues are claimed from by one transaction at a time, which is what makes their limits exact. */
@@ -150,15 +166,14 @@ const readLimits = (
   transaction: Transaction,
   workspace: Workspace,
   lanes: ReadonlyArray<ReadyLane>,
-  room: number,
-  suspectRoom: number
+  room: Room
 ): Operation<Limits> => {
   const keys = [...new Set(lanes.map(({ queue }) => queue))].map((queue) => recordKey("queue", queue))
   return Effect.map(transaction.get({ records: [GLOBAL_LIMIT, ...keys] }), ({ records }) => {
     const current = <K extends Kind>(key: KeyOf<K>): RecordOf<K> | undefined =>
       workspace.records.has(nameOf(key)) ? workspace.record(key) : recordIn(records, key)
     const queues = new Map(keys.flatMap((key) => current(key) ?? []).map((queue) => [queue.name, queue]))
-    return new Limits(workspace, queues, current(GLOBAL_LIMIT), room, suspectRoom)
+    return new Limits(workspace, queues, current(GLOBAL_LIMIT), room.free, room.suspects)
   })
 }
 

@@ -95,21 +95,29 @@ export class Dispatcher implements ClaimStage {
     const { engine, pool } = this
     const isMain = writer === "main"
     let freed = 0
+    let short = 0
     let hasNews = workspace.hints.has("work")
     for (const change of workspace.runs.changed) {
       const { before, after } = change
       const wasReleased = freesSlot(change)
-      if (wasReleased && before?.holder === engine.id && pool.held.has(before.id)) freed++
+      if (wasReleased && before?.holder === engine.id && pool.held.has(before.id)) {
+        freed++
+        if (pool.wasShort(before.id)) short++
+      }
       hasNews ||= wasReleased || after?.lane !== undefined || (before?.crashes !== undefined && !after?.crashes)
     }
-    const room = this.freeSlots + freed
+    const room = {
+      free: this.freeSlots + freed,
+      // Where short runs end in crowds, their slots would stand empty during each commit.
+      ahead: short >= (engine.storage.overlapFrom ?? Infinity) ? Math.min(short, this.settings.concurrency) : 0
+    }
     if (hasNews) this.claimer.roundRobin.restart()
     else if (!this.mayHaveWork || !isMain) return Effect.succeed(nothing)
-    if (room <= 0) return Effect.succeed(() => void (this.mayHaveWork = true))
+    if (room.free + room.ahead <= 0) return Effect.succeed(() => void (this.mayHaveWork = true))
     if (isMain) this.mayHaveWork = false
-    this.reserved[writer] = Math.max(0, room - freed)
+    this.reserved[writer] = Math.max(0, room.free + room.ahead - freed)
     return Effect.flatMap(
-      this.claimer.claim(transaction, workspace, room, isMain && !pool.hasSuspect(workspace) ? 1 : 0),
+      this.claimer.claim(transaction, workspace, { ...room, suspects: isMain && !pool.hasSuspect(workspace) ? 1 : 0 }),
       (claim) => {
         this.reserved[writer] = Math.max(0, claim.runs.length - freed)
         const covering = claim.runs.length > 0 ? this.lease.cover(transaction, workspace) : Effect.succeed(nothing)
@@ -129,6 +137,6 @@ export class Dispatcher implements ClaimStage {
     if (claim.stalled.length > 0) this.onStalled(claim.stalled)
     measureWaits(claim.runs, now)
     // If shutdown began while this was being committed, giving up the lease hands these runs back.
-    if (this.isOpen) { for (const run of claim.runs) this.pool.adopt(run) }
+    if (this.isOpen) claim.runs.forEach((run, index) => this.pool.adopt(run, claim.before[index]!))
   }
 }

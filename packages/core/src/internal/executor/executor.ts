@@ -109,6 +109,7 @@ export const makeExecutor = (
     yield* supervise("sweeper", sweeper.round)
     yield* supervise("reader of held runs", refreshRound(engine, pool, stale))
     yield* supervise("warm cache", pool.coolingRound)
+    yield* supervise("standby timer", pool.standby.round)
     yield* supervise("claim timer", dispatcher.alarmRound)
     yield* supervise("deadlock detector", deadlocks.round)
     yield* supervise("upgrade gate", upgradeGate.round)

@@ -22,18 +22,23 @@ import { type Divergence, isLive, type RunState } from "../state/run.ts"
 import { conclude } from "../transitions/conclude.ts"
 import type { Fence } from "../transitions/fence.ts"
 import type { Write } from "../transitions/journal.ts"
-import { handBack } from "../transitions/park.ts"
+import { handBack, unclaim } from "../transitions/park.ts"
+import type { Unclaimed } from "../transitions/start.ts"
 import type { Workspace } from "../transitions/workspace.ts"
 import { Alarm } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
 import { within } from "../util/time.ts"
 import type { Settings } from "./settings.ts"
+import { SHORT_RUN, Standby } from "./standby.ts"
 
 /** The runs that an executor has in memory: those that it holds, and those that are parked and still warm. */
 export class RunPool implements SessionHost {
   readonly policy: SessionPolicy
-  /** The sessions that take up one of the executor's slots. */
+  /** The sessions whose runs are stored as this executor's. Each has a slot, unless it is on standby or ending. */
   readonly held = new Map<string, RunSession>()
+  readonly standby: Standby
+  /** Runs that have only their last write to commit, and whether each was short. */
+  private readonly ending = new Map<string, boolean>()
   private readonly members = new Map<string, Attempt>()
   /** When each parked run goes cold, the earliest first. */
   private readonly warm = new Map<string, number>()
@@ -49,6 +54,7 @@ export class RunPool implements SessionHost {
     const { replayAtEveryWait, cancelTimeout, isStrict } = settings
     this.policy = { shortWait: replayAtEveryWait ? 0 : SHORT_WAIT, patience: REPLAY_PATIENCE, cancelTimeout, isStrict }
     this.cooling = new Alarm(engine.clock)
+    this.standby = new Standby(engine.clock)
   }
 
   /** A run that has yet to start, and has no version, gets the version that was listed last. */
@@ -66,14 +72,22 @@ export class RunPool implements SessionHost {
     return false
   }
 
+  wasShort(runId: string): boolean {
+    return this.ending.get(runId) === true
+  }
+
   contexts(): Array<RunContext> {
-    return [...this.held.keys()].flatMap((id) => this.members.get(id)?.execution.context ?? [])
+    return [...this.held.keys()].filter((id) => !this.standby.has(id)).flatMap((id) =>
+      this.members.get(id)?.execution.context ?? []
+    )
   }
 
   /** Takes up a run that has just been claimed. A warm one goes on where it is, if nobody has run it since. */
-  adopt(run: RunState): void {
+  adopt(run: RunState, before: Unclaimed): void {
+    this.vacate(run.id)
+    const hasSlot = this.idleSlots > 0 && this.standby.size === 0
     const known = this.members.get(run.id)?.session
-    const mayResume = known?.state.isParked && known.state.epoch + 1 === run.epoch
+    const mayResume = hasSlot && known?.state.isParked && known.state.epoch + 1 === run.epoch
     if (mayResume && (known.state.phase === "waking" || !this.settings.replayAtEveryWait)) {
       this.warm.delete(run.id)
       this.held.set(run.id, known)
@@ -84,7 +98,12 @@ export class RunPool implements SessionHost {
     const attempt = new Attempt(session, this.taskFor(run), this.settings, this.launcher)
     this.members.set(run.id, attempt)
     this.held.set(run.id, session)
-    live(attempt, this.leaving.get(run.id))
+    if (hasSlot) return live(attempt, this.leaving.get(run.id))
+    session.activeTime.pause()
+    this.standby.add(run.id, {
+      start: () => (session.activeTime.resume(), live(attempt, this.leaving.get(run.id))),
+      giveBack: () => this.lost(session, (fence) => unclaim(fence, before))
+    })
   }
 
   /** Passes on a later state of a run, if that is one of these. */
@@ -134,13 +153,17 @@ export class RunPool implements SessionHost {
     this.log(run, Effect.logWarning(message))
   }
 
-  ended({ run }: RunSession): void {
-    this.members.delete(run.id)
+  ended(session: RunSession): void {
+    const { id } = session.run
+    this.members.delete(id)
+    if (this.held.get(id) === session) this.ending.set(id, session.activeTime.elapsed <= SHORT_RUN)
+    this.fillSlots()
   }
 
   released(session: RunSession): void {
     if (this.held.get(session.run.id) !== session) return
-    this.held.delete(session.run.id)
+    this.vacate(session.run.id)
+    this.fillSlots()
     this.onFreed()
   }
 
@@ -162,6 +185,7 @@ export class RunPool implements SessionHost {
   /** Tells every run that the executor is shutting down. */
   announceShutdown(): void {
     const reason = new Error("The executor is shutting down.")
+    this.standby.giveBack(Infinity)
     for (const { execution } of this.members.values()) RunningContext.abort(execution.context, "shutdownSignal", reason)
   }
 
@@ -181,6 +205,20 @@ export class RunPool implements SessionHost {
     }
   })
 
+  private get idleSlots(): number {
+    return this.settings.concurrency - (this.held.size - this.standby.size - this.ending.size)
+  }
+
+  private fillSlots(): void {
+    if (this.standby.size > 0 && this.hasLease()) this.standby.start(this.idleSlots)
+  }
+
+  private vacate(runId: string): void {
+    this.held.delete(runId)
+    this.ending.delete(runId)
+    this.standby.remove(runId)
+  }
+
   private log({ id, task }: RunState, line: Effect.Effect<void>): void {
     this.launcher.fork(Effect.annotateLogs(line, { runId: id, taskId: task }))
   }
@@ -199,6 +237,7 @@ export class RunPool implements SessionHost {
     if (member?.session !== session) return false
     this.members.delete(id)
     this.warm.delete(id)
+    this.standby.remove(id)
     // The body and its forks are interrupted before anything that waits for a durable operation is turned away.
     session.state.ended()
     member.fibers.forEach(interruptSoon)

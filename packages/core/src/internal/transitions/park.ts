@@ -4,6 +4,7 @@ import { isParked, PARKED } from "../state/run.ts"
 import { type Fence, fenced, type Lost, NOTHING } from "./fence.ts"
 import { addCall, type Write } from "./journal.ts"
 import { enqueue, requeue, setStatus } from "./queueing.ts"
+import type { Unclaimed } from "./start.ts"
 import { Transition } from "./transition.ts"
 
 export interface Parking {
@@ -48,3 +49,7 @@ export const handBack = (fence: Fence, sleeps: Parking["sleeps"] = []): Write =>
     }
     requeue(run)
   })
+
+/** Takes back the claim of a run that never began, so that its `ttl` still counts and any version may run it. */
+export const unclaim = (fence: Fence, before: Unclaimed): Write =>
+  fenced(fence, NOTHING, (_, run) => requeue(run.cleanup ? run : Object.assign(run, before)))

@@ -6,6 +6,17 @@ import type { Workspace } from "./workspace.ts"
 
 export type Routing = Pick<TaskDeclaration, "queue" | "version" | "machine" | "ttl">
 
+/** What a claim changes besides the run's holder, as it was before. */
+export type Unclaimed = Pick<RunState, "attempt" | "attemptStartedAt" | "startedAt" | "version" | "dueAt">
+
+export const unclaimed = ({ attempt, attemptStartedAt, startedAt, version, dueAt }: RunState): Unclaimed => ({
+  attempt,
+  attemptStartedAt,
+  startedAt,
+  version,
+  dueAt
+})
+
 export const start = (
   workspace: Workspace,
   id: string,
