@@ -37,6 +37,14 @@ onEveryStorage("a step in a finalizer", (test) => {
     const free = Effect.ignore(Step.run("free", Effect.never, { timeout: "1 second" }))
     expect(yield* outputOf(yield* launch(Effect.ensuring(Effect.succeed("done"), free)), "1 second")).toBe("done")
   })
+
+  test("that has a timeout is not cut off when its fiber is interrupted", function*() {
+    const { seen, note } = witness()
+    const free = Step.run("free", Effect.delay(note("freed"), 500), { timeout: "1 second" })
+    const code = Effect.zipRight(Effect.fork(Effect.ensuring(Effect.void, Effect.orDie(free))), Effect.sleep(100))
+    yield* outputOf(yield* launch(code), "1 second")
+    expect(seen).toEqual(["freed"])
+  })
 })
 
 onEveryStorage("Retry.final in catchError", (test) => {

@@ -52,12 +52,15 @@ export const recordAfter: StepSpec["record"] = ({ session }, { effect, toEntry }
 
 export const subjectOf = (name: string) => (): string => `the result of step ${show(name)}`
 
-/** The effect is interruptible on its own fiber, so that the timeout works in a finalizer too. */
+/**
+ * In a finalizer the effect is interruptible on its own fiber, so that the timeout works. That is a daemon, since Effect
+ * passes an interruption on to a fiber's children even while the fiber itself is uninterruptible.
+ */
 const withTimeout = ({ name, effect }: StepSpec, duration: number): AnyEffect => {
   const message = `Step ${show(name)} took more than its timeout of ${duration} ms.`
   const timed = Effect.timeoutFail(effect, { duration, onTimeout: () => new StepTimedOut({ step: name, message }) })
   return Effect.checkInterruptible((isInterruptible) =>
-    isInterruptible ? timed : Effect.flatMap(Effect.fork(Effect.interruptible(timed)), Fiber.join)
+    isInterruptible ? timed : Effect.flatMap(Effect.forkDaemon(Effect.interruptible(timed)), Fiber.join)
   )
 }
 
