@@ -1,7 +1,7 @@
 /** A run that has diverged, as the rest of the engine sees it. */
 import { expect } from "@effect/vitest"
 import { Cause, Effect, Layer } from "effect"
-import { Runs, Storage, Task, TaskQueue } from "perdure"
+import { Runs, Step, Storage, Task, TaskQueue } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import { Doubtful } from "../../../test/support/doubtful.ts"
 import { Logs, onEveryStorage, startExecutor } from "../../../test/support/engine.ts"
@@ -24,6 +24,20 @@ onEveryStorage("a run that has diverged", (test) => {
     const queued = yield* Doubtful.trigger()
     expect([yield* idsWith("PENDING_VERSION"), yield* idsWith("QUEUED")]).toEqual([[run.id], [queued.id]])
     expect(yield* TaskQueue.list).toMatchObject([{ queued: 2, executing: 0, waiting: 0 }])
+  })
+
+  test("stops at once, though its operation cannot be interrupted", function*() {
+    const Stubborn = Task.make({
+      id: "stubborn",
+      retry: { maxAttempts: 2, minDelay: 1 },
+      run: (_, { attempt }) =>
+        Step.run("charge", attempt === 1 ? Effect.fail("declined") : Effect.void).pipe(
+          Effect.tapError(() => Step.run("tell", Effect.void)),
+          Effect.zipRight(Effect.uninterruptible(Step.run("tell", Effect.void)))
+        )
+    })
+    yield* startExecutor({ tasks: [Stubborn], replay: "strict" })
+    expect((yield* look(yield* Stubborn.trigger(), "1 second")).status).toBe("PENDING_VERSION")
   })
 
   test("outlasts its ttl, and can be canceled", function*() {

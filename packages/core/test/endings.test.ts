@@ -30,6 +30,15 @@ onEveryStorage("a failure that a shutdown causes", (test) => {
       expect(seen).toEqual(["charge"])
     })
   }
+
+  test("in a step of a finalizer, once the run has been handed back, is not recorded", function*() {
+    const ship = abortedOnce()
+    const run = yield* launch(({ signal }) =>
+      Effect.ensuring(Effect.void, Effect.orDie(Step.run("ship", ship(signal))))
+    )
+    yield* run.restart
+    expect(yield* look(run)).toMatchObject({ status: "COMPLETED", attempts: [{ number: 1 }] })
+  })
 })
 
 onEveryStorage("a step in a finalizer", (test) => {

@@ -185,7 +185,8 @@ export class StepInFlight {
     return {
       effect,
       toEntry: (exit, isDone) => {
-        if (Exit.isFailure(exit) && execution.isShuttingDown) return execution.handBack()
+        // A step in a finalizer outlives its run's hand-back, which may be what made it fail.
+        if (Exit.isFailure(exit) && (execution.isShuttingDown || execution.session.isOver)) return execution.handBack()
         return Eager.map(
           execution.reliably(encodeOrExplain(engine.values, exit, codecs, subjectOf(name))),
           (outcome) => {

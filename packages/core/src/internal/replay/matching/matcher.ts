@@ -39,6 +39,8 @@ export interface Matcher {
   withholds(operation: OperationState): boolean
   /** Call this when the body has succeeded. It says whether the run may end. */
   mayEnd(): boolean
+  /** Turns away every fiber that waits for an answer, now and later. */
+  close?(): void
 }
 
 /** A step's key is made of its name, its `occurrence` among the steps of that name, and the number of the try. */

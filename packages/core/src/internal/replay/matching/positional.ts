@@ -36,6 +36,9 @@ export class PositionalMatcher implements Matcher {
   private readonly questions = new Set<Question>()
   private readonly patches = new Map<(hasPassed: boolean) => void, number>()
   private readonly moved = new Set<OperationState>()
+  /** The fibers that have had no answer, refused ones too. Interruption does not reach those inside a finalizer. */
+  private readonly unanswered = new Set<(result: Effect.Effect<never>) => void>()
+  private isClosed = false
 
   constructor(private readonly session: RunSession, entries: ReadonlyArray<Entry>) {
     this.journal = session.journal
@@ -58,24 +61,18 @@ export class PositionalMatcher implements Matcher {
     if (exact) return Effect.succeed(this.give(arrival, exact))
     identity.key = this.keys.next(identity)
     if (this.isSpent) return Effect.succeed(this.give(arrival, undefined))
-    return waitForEngine((resume) => {
-      const question = {
-        ...arrival,
-        answer: (operation: OperationState | undefined) => resume(Effect.succeed(operation))
-      }
+    return this.ask((answer) => {
+      const question = { ...arrival, answer }
       this.questions.add(question)
-      this.session.nudge()
-      return Effect.sync(() => this.questions.delete(question))
+      return () => this.questions.delete(question)
     })
   }
 
   hasPassed(): Effect.Effect<boolean> {
     if (this.isSpent) return Effect.succeed(false)
-    return waitForEngine((resume) => {
-      const answer = (hasPassed: boolean): void => resume(Effect.succeed(hasPassed))
+    return this.ask((answer) => {
       this.patches.set(answer, this.session.sequencer.delivered)
-      this.session.nudge()
-      return Effect.sync(() => this.patches.delete(answer))
+      return () => this.patches.delete(answer)
     })
   }
 
@@ -146,6 +143,23 @@ export class PositionalMatcher implements Matcher {
     return [...this.records.untaken].every((record) =>
       !isLeftOver(this.records, record) || this.accept(Doubts.leftOver(record))
     )
+  }
+
+  close(): void {
+    this.isClosed = true
+    for (const resume of this.unanswered) resume(Effect.interrupt)
+    this.unanswered.clear()
+  }
+
+  /** `put` files a question, and gives what withdraws it. */
+  private ask<A>(put: (answer: (value: A) => void) => () => void): Effect.Effect<A> {
+    return waitForEngine<A>((resume) => {
+      if (this.isClosed) return resume(Effect.interrupt)
+      this.unanswered.add(resume)
+      const withdraw = put((value) => (this.unanswered.delete(resume), resume(Effect.succeed(value))))
+      this.session.nudge()
+      return Effect.sync(() => (this.unanswered.delete(resume), withdraw()))
+    })
   }
 
   /** The earliest record that the run had come to before it was given a result of this order. */

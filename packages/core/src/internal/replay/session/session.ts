@@ -328,6 +328,7 @@ export class RunSession {
     this.state.ended()
     this.state.replayEnded()
     this.#parts?.sequencer.close()
+    this.ownMatcher?.close?.()
     for (const fiber of this.helpers ?? []) interruptSoon(fiber)
   }
 
