@@ -116,6 +116,22 @@ onEveryStorage("a timeout", (test) => {
     expect(seen).toEqual(["backup"])
   })
 
+  test("that has not fired is not in doubt when a replay passes it by, and comes to another", function*() {
+    const { ask, answer } = approvals()
+    const run = yield* launchEditable((isNew) =>
+      Effect.all([
+        Effect.zipRight(
+          Effect.timeout(isNew ? Effect.void : Effect.never, "20 seconds"),
+          Effect.timeout(Wait.for("1 second"), "5 seconds")
+        ),
+        ask("other")
+      ], { concurrency: "unbounded" }), strict)
+    yield* look(run)
+    yield* run.deploy()
+    yield* answer("other", "yes")
+    expect(yield* look(run, "2 seconds")).toMatchObject({ status: "COMPLETED", doubts: [] })
+  })
+
   test("that lost loses again though a promise before its wait has become slower", function*() {
     const { ask, answer } = approvals()
     const loaded = Effect.unsafeMakeLatch(true)

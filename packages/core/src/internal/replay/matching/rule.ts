@@ -144,7 +144,9 @@ const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyAr
   const coversRecord = (): boolean => records.someTaken(({ branch }) => branch?.isWithin(parent!) === true)
   const record = near.find((record) => was(record).fork === identity.fork && ledSomewhere(record))
   const isUnsure = record && parent && place === origin && !coversRecord()
-  return { record, doubt: isUnsure ? Doubts.otherArguments(identity, record) : undefined }
+  if (!isUnsure) return { record }
+  // If the recorded one has not fired, nothing is lost by starting afresh.
+  return record.ending ? { record, doubt: Doubts.otherArguments(identity, record) } : NEW
 }
 
 /** Whether a record that nothing has come to has a look-alike that something has, which may have been the wrong one. */
