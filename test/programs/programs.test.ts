@@ -34,6 +34,11 @@ describe("generated programs", () => {
     expect(failures).toEqual([])
   })
 
+  /** Rare programs in which one timeout or sleep stands where another of some length stood. */
+  it.each([660, 2966, 6083, 7838, 16395, 21201])("tell timeouts apart in seed %i", (seed) => {
+    expect(judge(generate(seed)).failure).toBeUndefined()
+  })
+
   it.each([1, 2, 3])("give seed %i the same trace each time, whatever ran before it", (seed) => {
     const first = judge(generate(seed)).trace
     expect(judge(generate(seed + 100)).trace).not.toEqual(first)

@@ -48,22 +48,16 @@ export const bugs: ReadonlyArray<Bug> = [
     to: "transaction.assume!({ records })"
   },
   {
-    name: "two writers take one run's writes",
+    name: "two writers share one receipt",
     file: "commit/committer.ts",
-    from: "!other.hasWriteOf(runId)",
-    to: "true"
+    from: "new GroupCommit(`${id}-second`,",
+    to: "new GroupCommit(id,"
   },
   {
-    name: "two writers fill one free slot",
-    file: "executor/dispatcher.ts",
-    from: " - reserved.main - reserved.second",
-    to: ""
-  },
-  {
-    name: "two writers publish out of order",
-    file: "commit/writer.ts",
-    from: "ahead = host.aheadOf(this)",
-    to: ""
+    name: "two writers take one command",
+    file: "commit/committer.ts",
+    from: "if (splits) this.notifiers.second.notify()",
+    to: "if (splits) queue.putBack(batch), this.notifiers.second.notify()"
   },
   {
     name: "a lane that this executor began is overlooked",

@@ -11,7 +11,7 @@ import type { Journal, OperationState } from "../journal.ts"
 import type { RunSession } from "../session/session.ts"
 import * as Doubts from "./doubts.ts"
 import type { Matcher, ScopeUse } from "./matcher.ts"
-import { Keys, labelOf, RecordIndex } from "./recordIndex.ts"
+import { Keys, labelOf, RecordIndex, signatureOf } from "./recordIndex.ts"
 import { type Arrival, exactRecord, type Finding, isLeftOver, judge, startsWith } from "./rule.ts"
 
 interface Question extends Arrival {
@@ -95,8 +95,12 @@ export class PositionalMatcher implements Matcher {
     if (identity?.kind === "sleep") {
       // A timeout that lost to a promise left no record, so this one is of a later timeout in the same place.
       if (recordedAs && identity.seen === delivered && !operation.isAbandoned) return this.records.putBack(operation)
-      if (!operation.opening) return
-    } else if (identity && !operation.opening) this.reserve(operation)
+      // A sleep that is cut off leaves no trace, unless it could be taken for the one that cut it off.
+      if (!operation.opening && !(lastResult?.identity && signatureOf(lastResult.identity) === signatureOf(identity))) {
+        return
+      }
+    }
+    if (identity && !operation.opening) this.reserve(operation)
     if (lastResult && lastResult !== operation.cutBy) buffer.add({ type: "cut", key, cause: lastResult.key })
   }
 

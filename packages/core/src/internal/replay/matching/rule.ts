@@ -129,10 +129,12 @@ const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyAr
   const fired = candidates.find((record) => firedTimeout(evidence, arrival, record))
   if (fired) return { record: fired }
   const others = candidates.filter((record) =>
-    records.cutBy(record).length === 0 &&
+    records.cutBy(record).every((cut) => signatureOf(was(cut)) === signatureOf(was(record))) &&
     (!record.isAbandoned || (record.cutBy !== undefined && was(record).follows === identity.follows))
   )
-  const near = others.filter((record) => standsIn(records, record, arrival))
+  // A record at the start of a fork may be a timeout's, which a sleep that is at the start of none is not.
+  const mayBeIt = (record: OperationState): boolean => identity.fork !== undefined || was(record).fork === undefined
+  const near = others.filter((record) => mayBeIt(record) && standsIn(records, record, arrival))
   const sameLength = near.filter((record) => was(record).print === identity.print)
   const peers = evidence.peers.filter((peer) => peer.identity.print === identity.print)
   if (sameLength.length > 0) return byOrder(sameLength, arrival, peers)
@@ -141,9 +143,12 @@ const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyAr
     record.opening?.type !== "slept" || [...records.untaken].some((later) => was(later).seen! >= record.order)
   // A timeout around a promise may be gone too, so one of another length is sure only if it covers a record.
   const { parent, place, origin } = arrival.branch
-  const coversRecord = (): boolean => records.someTaken(({ branch }) => branch?.isWithin(parent!) === true)
-  const record = near.find((record) => was(record).fork === identity.fork && ledSomewhere(record))
-  const isUnsure = record && parent && place === origin && !coversRecord()
+  // One that this execution has put back has not been edited, since a timeout of its length came to it.
+  const record = near.find((record) => was(record).fork === identity.fork && !record.identity && ledSomewhere(record))
+  const wasInside = (other: OperationState): boolean =>
+    other.branch?.isWithin(parent!) === true && other.identity?.follows === identity.follows &&
+    (!record!.ending || was(other).seen! < record!.order)
+  const isUnsure = record && parent && place === origin && !records.someTaken(wasInside)
   if (!isUnsure) return { record }
   // If the recorded one has not fired, nothing is lost by starting afresh.
   return record.ending ? { record, doubt: Doubts.otherArguments(identity, record) } : NEW
