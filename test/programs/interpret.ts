@@ -232,12 +232,14 @@ class Interpreter {
   private patch(operation: Of<"patch">, place: Place): Code {
     const { isDeployed, attempt, stage: { witness } } = this.execution
     const who = identity(operation, place)
+    const name = `p${operation.id}${place.turns}${place.tries}`
     return Effect.flatMap(
-      isDeployed ? Step.patched(`p${operation.id}${place.turns}${place.tries}`) : Effect.succeed(false),
+      isDeployed ? Step.patched(name) : Effect.succeed(false),
       (isOn) => {
-        if (isDeployed && !isOn && !witness.sides.has(who)) {
+        if (isDeployed && !isOn && !witness.sides.has(who) && !witness.patchesOff.has(name)) {
           witness.breaks(PATCH, `${who} is off`)
         }
+        if (isDeployed && !isOn) witness.patchesOff.add(name)
         witness.chooses(who, isOn ? "on" : "off", attempt, place.trail, true)
         return Effect.as(this.run(isOn ? operation.edited : undefined, place), "")
       }

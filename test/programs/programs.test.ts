@@ -35,7 +35,7 @@ describe("generated programs", () => {
   })
 
   /** Rare programs in which one timeout or sleep stands where another of some length stood. */
-  it.each([660, 2966, 6083, 7838, 16395, 21201])("tell timeouts apart in seed %i", (seed) => {
+  it.each([660, 2966, 6083, 7838, 16395, 21201, 22958])("tell timeouts apart in seed %i", (seed) => {
     expect(judge(generate(seed)).failure).toBeUndefined()
   })
 

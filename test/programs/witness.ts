@@ -16,6 +16,8 @@ const KEY = "a step keeps a key of its own"
 export class Witness {
   /** The first rule that was broken. The run goes on, since it may yet warn or diverge. */
   fault: Violation | undefined
+  /** A patch's first answer stands, though a `redo` scope around it begins again. */
+  readonly patchesOff = new Set<string>()
   /** Whether a step or a child started from the fault on. */
   hasActedOnFault = false
   /** Whether the run came to two operations that no name or scope tells apart. */

@@ -171,6 +171,17 @@ export const winnerGone = (loser: OperationState): Doubt => {
   }
 }
 
+export const newlyLate = (timeout: Identity, record: OperationState): Doubt =>
+  doubt(
+    "late",
+    timeout,
+    record,
+    (subject, key) =>
+      `${subject} has cut off a new operation, where the run had once gone straight on to the record ${key}. Going on ` +
+      "would change how a race or a timeout ended. Keep the old code for old runs with `Step.patched`.",
+    { new: [record], own: [record] }
+  )
+
 /** Of a payload or a result that the run once took, and its schema now refuses. */
 export const misfit = (refusal: string): string =>
   `${

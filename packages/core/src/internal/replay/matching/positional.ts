@@ -12,7 +12,7 @@ import type { RunSession } from "../session/session.ts"
 import * as Doubts from "./doubts.ts"
 import type { Matcher, ScopeUse } from "./matcher.ts"
 import { Keys, labelOf, RecordIndex, signatureOf } from "./recordIndex.ts"
-import { type Arrival, exactRecord, type Finding, isLeftOver, judge, startsWith } from "./rule.ts"
+import { type Arrival, exactRecord, type Finding, isLeftOver, judge, objectionToFiring, startsWith } from "./rule.ts"
 
 interface Question extends Arrival {
   answer(operation: OperationState | undefined): void
@@ -92,6 +92,10 @@ export class PositionalMatcher implements Matcher {
   drop(operation: OperationState): void {
     const { buffer, sequencer: { lastResult, delivered } } = this.session
     const { identity, key, recordedAs } = operation
+    if (lastResult?.identity?.kind === "sleep" && !lastResult.recordedAs && !recordedAs) {
+      const doubt = objectionToFiring(this.records, lastResult.identity)
+      if (doubt && !this.accept(doubt)) return
+    }
     if (identity?.kind === "sleep") {
       // A timeout that lost to a promise left no record, so this one is of a later timeout in the same place.
       if (recordedAs && identity.seen === delivered && !operation.isAbandoned) return this.records.putBack(operation)

@@ -5,7 +5,7 @@
 import type { Identity } from "../../state/entry.ts"
 import type { Branch } from "../execution/branch.ts"
 import { descendsFrom, type ErrorPath, scopeOfFailure } from "../execution/failureTracker.ts"
-import { compareForks, type Link } from "../execution/place.ts"
+import { compareForks, leadsTo, type Link } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
 import { labelOf, type RecordIndex, signatureOf } from "./recordIndex.ts"
@@ -162,6 +162,15 @@ export const isLeftOver = (records: RecordIndex, record: OperationState): boolea
   // The step that hands a token out says whose it is.
   if (identity.kind === "token" && records.following(record.key).some((next) => was(next).kind === "step")) return false
   return [...records.like(identity)].some(({ isTaken }) => isTaken)
+}
+
+/** What speaks against a timeout that fires for the first time: a record that came after it, with nothing in between. */
+export const objectionToFiring = (records: RecordIndex, timeout: Identity): Doubts.Doubt | undefined => {
+  const next = records.following(timeout.follows).find((record) =>
+    record.opening && record.detourFrom === undefined && was(record).fork !== timeout.fork &&
+    leadsTo(was(record).fork, timeout.fork)
+  )
+  return next && Doubts.newlyLate(timeout, next)
 }
 
 const lastCallBefore = (records: RecordIndex, record: OperationState): OperationState | undefined => {
