@@ -23,8 +23,8 @@ export const bugs: ReadonlyArray<Bug> = [
   {
     name: "doubts that nobody is told",
     file: "replay/matching/positional.ts",
-    from: "if (doubt && !this.accept(doubt)) return",
-    to: ""
+    from: "if (doubt && !this.accept(doubt)) return\n    const { identity } = question",
+    to: "const { identity } = question"
   },
   {
     name: "a loser that starts again",
@@ -40,7 +40,7 @@ export const bugs: ReadonlyArray<Bug> = [
   },
   {
     name: "a timeout found only by its length",
-    file: "replay/matching/rule.ts",
+    file: "replay/matching/sleeps.ts",
     from: "if (fired) return { record: fired }",
     to: ""
   },

@@ -34,10 +34,13 @@ describe("generated programs", () => {
     expect(failures).toEqual([])
   })
 
-  /** Rare programs in which one timeout or sleep stands where another of some length stood. */
-  it.each([660, 2966, 6083, 7838, 16395, 21201, 22958])("tell timeouts apart in seed %i", (seed) => {
-    expect(judge(generate(seed)).failure).toBeUndefined()
-  })
+  /** Rare programs in which a timeout, a sleep or a finalizer stands where another stood. */
+  it.each([660, 2966, 6083, 7838, 16395, 21201, 22958, 34526, 35901, 38417, 41421, 43476])(
+    "tell operations apart in seed %i",
+    (seed) => {
+      expect(judge(generate(seed)).failure).toBeUndefined()
+    }
+  )
 
   it.each([1, 2, 3])("give seed %i the same trace each time, whatever ran before it", (seed) => {
     const first = judge(generate(seed)).trace

@@ -89,9 +89,12 @@ export class FailureTracker {
     this.errorPaths.push(this.latest = { key: STOPPED, before: [] })
   }
 
-  /** A branch is running its finalizers, because of the latest failure or timeout. */
+  /** A branch is running its finalizers, because of the latest failure or timeout, or one that a branch above it has had. */
   interrupted(branch: Branch): void {
     branch.errorPath = this.both(branch.errorPath, this.latest)
+    for (let above = branch.parent; above; above = above.parent) {
+      branch.errorPath = this.both(branch.errorPath, above.errorPath)
+    }
   }
 
   began({ errorPath }: Branch, key: string): void {

@@ -10,9 +10,11 @@ import { leadsTo } from "../execution/place.ts"
 import type { Journal, OperationState } from "../journal.ts"
 import type { RunSession } from "../session/session.ts"
 import * as Doubts from "./doubts.ts"
+import type { Arrival, Finding } from "./evidence.ts"
 import type { Matcher, ScopeUse } from "./matcher.ts"
 import { Keys, labelOf, RecordIndex, signatureOf } from "./recordIndex.ts"
-import { type Arrival, exactRecord, type Finding, isLeftOver, judge, objectionToFiring, startsWith } from "./rule.ts"
+import { exactRecord, isLeftOver, judge, startsWith } from "./rule.ts"
+import { objectionToFiring } from "./sleeps.ts"
 
 interface Question extends Arrival {
   answer(operation: OperationState | undefined): void
@@ -92,8 +94,8 @@ export class PositionalMatcher implements Matcher {
   drop(operation: OperationState): void {
     const { buffer, sequencer: { lastResult, delivered } } = this.session
     const { identity, key, recordedAs } = operation
-    if (lastResult?.identity?.kind === "sleep" && !lastResult.recordedAs && !recordedAs) {
-      const doubt = objectionToFiring(this.records, lastResult.identity)
+    if (lastResult?.identity?.kind === "sleep") {
+      const doubt = objectionToFiring(this.records, lastResult)
       if (doubt && !this.accept(doubt)) return
     }
     if (identity?.kind === "sleep") {
@@ -206,7 +208,10 @@ export class PositionalMatcher implements Matcher {
       next === Infinity || doubt?.stops || (record && seenBy(record) < next)
     )
     const rank = pressing.reduce((least, finding) => Math.min(least, rankOf(finding)), Infinity)
-    const sleep = rank > 2 && due && all.find((finding) => !finding.record && isOnTheWay(finding.question, due))
+    const isTimeout = ({ branch }: Arrival): boolean =>
+      all.some(({ question }) => question.identity.kind !== "sleep" && question.branch.isWithin(branch.parent!))
+    const sleep = rank > 2 && due &&
+      all.find(({ question, record }) => !record && isOnTheWay(question, due) && !isTimeout(question))
     if (sleep) {
       this.questions.delete(sleep.question)
       sleep.question.answer(undefined)

@@ -3,43 +3,22 @@
  * unchanged code `exactRecord` finds every record, and `judge` is left with edits, error paths and forks that came or went.
  */
 import type { Identity } from "../../state/entry.ts"
-import type { Branch } from "../execution/branch.ts"
-import { descendsFrom, type ErrorPath, scopeOfFailure } from "../execution/failureTracker.ts"
-import { compareForks, leadsTo, type Link } from "../execution/place.ts"
+import { descendsFrom, scopeOfFailure } from "../execution/failureTracker.ts"
 import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
+import {
+  type Arrival,
+  byOrder,
+  type Evidence,
+  type Finding,
+  gapBefore,
+  isTimer,
+  NEW,
+  standsIn,
+  was
+} from "./evidence.ts"
 import { labelOf, type RecordIndex, signatureOf } from "./recordIndex.ts"
-
-/** An operation that a replay has come to. Its key is the one that it will have if it is new. */
-export interface Arrival {
-  readonly identity: Identity
-  readonly branch: Branch
-  readonly after: Link | undefined
-  readonly errorPath: ErrorPath | undefined
-}
-
-/** The record that an operation gets, which is none if it is new, and what speaks against that. */
-export interface Finding {
-  readonly record: OperationState | undefined
-  readonly doubt?: Doubts.Doubt | undefined
-}
-
-export interface Evidence {
-  readonly records: RecordIndex
-  /** The operations that wait for a finding and have this one's label, this one among them. */
-  readonly peers: ReadonlyArray<Arrival>
-  /** The records that were given to an operation at another position, or with other arguments. */
-  readonly moved: ReadonlySet<OperationState>
-  /** The `seq` at which the present attempt began. */
-  readonly attemptFrom: number
-}
-
-const NEW: Finding = { record: undefined }
-
-const was = (record: OperationState): Identity => record.recordedAs!
-
-/** Waiting again does no harm, and a wait that ends early does. */
-const isTimer = ({ kind }: Identity): boolean => kind === "timer" || kind === "sleep"
+import { judgeSleep } from "./sleeps.ts"
 
 /** A wait for a run or a token has that one's id for its name, so it cannot be another's. */
 const namesItsTarget = ({ kind }: Identity): boolean => kind === "signal" || kind === "run"
@@ -75,85 +54,6 @@ export const exactRecord = (records: RecordIndex, arrival: Arrival): OperationSt
   return exact?.record
 }
 
-/** The operations that led to a record and have not been reached, the nearest first, and the key of the one before. */
-const gapBefore = (
-  records: RecordIndex,
-  record: OperationState
-): { readonly gap: Array<OperationState>; readonly base: string | undefined } => {
-  const gap: Array<OperationState> = []
-  let before = records.get(was(record).follows)
-  // A longer gap is no edit, and walking it for each turn of a loop would take time that grows with its square.
-  while (before && !before.isTaken && gap.length < 32) {
-    gap.push(before)
-    before = records.get(was(before).follows)
-  }
-  return { gap, base: before?.key }
-}
-
-/** Whether only operations of other labels have come or gone between a record's position and this one. */
-const standsIn = (records: RecordIndex, record: OperationState, { identity, after }: Arrival): boolean => {
-  if (was(record).follows === identity.follows) return true
-  const { gap, base } = gapBefore(records, record)
-  const isInTheWay = (skipped: OperationState): boolean =>
-    signatureOf(was(skipped)) === signatureOf(identity) ||
-    (identity.kind === "sleep" && was(skipped).fork !== undefined)
-  return base === after?.base && !gap.some(isInTheWay)
-}
-
-/** Look-alikes in one place go by the order of their forks. That says nothing unless there are as many of each. */
-const byOrder = (group: ReadonlyArray<OperationState>, arrival: Arrival, peers: ReadonlyArray<Arrival>): Finding => {
-  const firstOfEach = [...new Map(group.toReversed().map((record) => [was(record).fork, record])).values()]
-    .sort((a, b) => compareForks(was(a).fork, was(b).fork))
-  const rivals = peers.filter(({ after }) => after?.base === arrival.after?.base)
-    .sort((a, b) => compareForks(a.identity.fork, b.identity.fork))
-  const record = firstOfEach[rivals.indexOf(arrival)]
-  if (rivals.length === firstOfEach.length || isTimer(arrival.identity)) return { record }
-  return { record, doubt: Doubts.lookAlikes(arrival.identity, record ?? firstOfEach.at(-1)!) }
-}
-
-/** A timeout that fired is found by the operations that it cut off, whatever its length is now. */
-const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: OperationState): boolean => {
-  const covers = ({ branch }: Arrival): boolean =>
-    branch.place === branch.origin && branch.parent !== undefined &&
-    records.cutBy(record).some((cut) => cut.branch?.isWithin(branch.parent!) && !cut.branch.isWithin(branch))
-  const likeness = ({ identity }: Arrival): number =>
-    (identity.fork?.split(".").length === was(record).fork?.split(".").length ? 2 : 0) +
-    (identity.print === was(record).print ? 1 : 0)
-  return peers.filter(covers).sort((a, b) => likeness(b) - likeness(a))[0] === arrival
-}
-
-/** A plain sleep that has no record sleeps again, so it is in doubt only where it may be a timeout that fired. */
-const judgeSleep = (evidence: Evidence, arrival: Arrival, candidates: ReadonlyArray<OperationState>): Finding => {
-  const { records } = evidence
-  const { identity } = arrival
-  const fired = candidates.find((record) => firedTimeout(evidence, arrival, record))
-  if (fired) return { record: fired }
-  const others = candidates.filter((record) =>
-    records.cutBy(record).every((cut) => signatureOf(was(cut)) === signatureOf(was(record))) &&
-    (!record.isAbandoned || (record.cutBy !== undefined && was(record).follows === identity.follows))
-  )
-  // A record at the start of a fork may be a timeout's, which a sleep that is at the start of none is not.
-  const mayBeIt = (record: OperationState): boolean => identity.fork !== undefined || was(record).fork === undefined
-  const near = others.filter((record) => mayBeIt(record) && standsIn(records, record, arrival))
-  const sameLength = near.filter((record) => was(record).print === identity.print)
-  const peers = evidence.peers.filter((peer) => peer.identity.print === identity.print)
-  if (sameLength.length > 0) return byOrder(sameLength, arrival, peers)
-  // The length may be jittered, or edited. But one that ended with nothing after it may be a short sleep that is gone.
-  const ledSomewhere = (record: OperationState): boolean =>
-    record.opening?.type !== "slept" || [...records.untaken].some((later) => was(later).seen! >= record.order)
-  // A timeout around a promise may be gone too, so one of another length is sure only if it covers a record.
-  const { parent, place, origin } = arrival.branch
-  // One that this execution has put back has not been edited, since a timeout of its length came to it.
-  const record = near.find((record) => was(record).fork === identity.fork && !record.identity && ledSomewhere(record))
-  const wasInside = (other: OperationState): boolean =>
-    other.branch?.isWithin(parent!) === true && other.identity?.follows === identity.follows &&
-    (!record!.ending || was(other).seen! < record!.order)
-  const isUnsure = record && parent && place === origin && !records.someTaken(wasInside)
-  if (!isUnsure) return { record }
-  // If the recorded one has not fired, nothing is lost by starting afresh.
-  return record.ending ? { record, doubt: Doubts.otherArguments(identity, record) } : NEW
-}
-
 /** Whether a record that nothing has come to has a look-alike that something has, which may have been the wrong one. */
 export const isLeftOver = (records: RecordIndex, record: OperationState): boolean => {
   const identity = was(record)
@@ -162,15 +62,6 @@ export const isLeftOver = (records: RecordIndex, record: OperationState): boolea
   // The step that hands a token out says whose it is.
   if (identity.kind === "token" && records.following(record.key).some((next) => was(next).kind === "step")) return false
   return [...records.like(identity)].some(({ isTaken }) => isTaken)
-}
-
-/** What speaks against a timeout that fires for the first time: a record that came after it, with nothing in between. */
-export const objectionToFiring = (records: RecordIndex, timeout: Identity): Doubts.Doubt | undefined => {
-  const next = records.following(timeout.follows).find((record) =>
-    record.opening && record.detourFrom === undefined && was(record).fork !== timeout.fork &&
-    leadsTo(was(record).fork, timeout.fork)
-  )
-  return next && Doubts.newlyLate(timeout, next)
 }
 
 const lastCallBefore = (records: RecordIndex, record: OperationState): OperationState | undefined => {

@@ -1,0 +1,91 @@
+/** The rule for plain sleeps, which is also how timeouts keep their outcomes. Most sleeps leave no record. */
+import { leadsTo } from "../execution/place.ts"
+import type { OperationState } from "../journal.ts"
+import * as Doubts from "./doubts.ts"
+import { type Arrival, byOrder, type Evidence, type Finding, NEW, standsIn, was } from "./evidence.ts"
+import { type RecordIndex, signatureOf } from "./recordIndex.ts"
+
+/** A timeout's sleep is the first thing that a fork does. */
+const mayBeTimeout = ({ branch }: Arrival): boolean => branch.place === branch.origin && branch.parent !== undefined
+
+/** A record with nothing after it may be of a short sleep that is gone. */
+const ledSomewhere = (records: RecordIndex, record: OperationState): boolean =>
+  record.opening?.type !== "slept" || [...records.untaken].some((later) => was(later).seen! >= record.order)
+
+/** A timeout that fired is found by the operations that it cut off, whatever its length is now. */
+const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: OperationState): boolean => {
+  const covers = ({ branch }: Arrival): boolean =>
+    records.cutBy(record).some((cut) => cut.branch?.isWithin(branch.parent!) && !cut.branch.isWithin(branch))
+  const likeness = ({ identity }: Arrival): number =>
+    (identity.fork?.split(".").length === was(record).fork?.split(".").length ? 2 : 0) +
+    (identity.print === was(record).print ? 1 : 0)
+  return peers.filter(mayBeTimeout).filter(covers).sort((a, b) => likeness(b) - likeness(a))[0] === arrival
+}
+
+/** Sleeps of one length. Where there are not as many as records, one that is in a record's very fork has it. */
+const amongSleeps = (group: ReadonlyArray<OperationState>, arrival: Arrival, all: ReadonlyArray<Arrival>): Finding => {
+  const forks = new Set(group.map((record) => was(record).fork))
+  const peers = all.filter(({ identity: { print, fork } }) =>
+    print === arrival.identity.print && (fork !== undefined || forks.has(undefined))
+  )
+  if (peers.length === forks.size) return byOrder(group, arrival, peers)
+  const own = group.find((record) => was(record).fork === arrival.identity.fork)
+  if (own) return { record: own }
+  const unowned = group.filter((record) => !peers.some(({ identity }) => identity.fork === was(record).fork))
+  return byOrder(unowned, arrival, peers.filter(({ identity }) => !forks.has(identity.fork)))
+}
+
+/** The length may be jittered, or edited. But a timeout around a promise may be gone, and this one be another. */
+const ofOtherLength = (records: RecordIndex, arrival: Arrival, record: OperationState): Finding => {
+  const { branch, identity } = arrival
+  const wasInside = (other: OperationState): boolean =>
+    other.branch?.isWithin(branch.parent!) === true && other.identity?.follows === identity.follows &&
+    (!record.ending || was(other).seen! < record.order)
+  if (!mayBeTimeout(arrival) || records.someTaken(wasInside)) return { record }
+  // If the recorded one has not fired, nothing is lost by starting afresh.
+  return record.ending ? { record, doubt: Doubts.otherArguments(identity, record) } : NEW
+}
+
+/** A plain sleep that has no record sleeps again, so it is in doubt only where it may be a timeout that fired. */
+export const judgeSleep = (
+  evidence: Evidence,
+  arrival: Arrival,
+  candidates: ReadonlyArray<OperationState>
+): Finding => {
+  const { records } = evidence
+  const { identity } = arrival
+  const fired = candidates.find((record) => firedTimeout(evidence, arrival, record))
+  if (fired) return { record: fired }
+
+  const others = candidates.filter((record) =>
+    records.cutBy(record).every((cut) => signatureOf(was(cut)) === signatureOf(was(record))) &&
+    (!record.isAbandoned || (record.cutBy !== undefined && was(record).follows === identity.follows)) &&
+    (identity.fork !== undefined || was(record).fork === undefined)
+  )
+  const hasSameLength = (record: OperationState): boolean => was(record).print === identity.print
+  const near = others.filter((record) => standsIn(records, record, arrival))
+  if (near.some(hasSameLength)) return amongSleeps(near.filter(hasSameLength), arrival, evidence.peers)
+
+  const isInSameFork = (record: OperationState): boolean =>
+    was(record).fork === identity.fork && ledSomewhere(records, record)
+  // A record that this execution has put back has an identity, and has not been edited: its length has been seen.
+  const changed = near.find((record) => !record.identity && isInSameFork(record))
+  if (changed) return ofOtherLength(records, arrival, changed)
+
+  const moved = mayBeTimeout(arrival) &&
+    others.find((record) =>
+      record.ending && was(record).seen! <= identity.seen! && hasSameLength(record) && isInSameFork(record)
+    )
+  return moved ? { record: moved, doubt: Doubts.elsewhere(identity, moved) } : NEW
+}
+
+/** What speaks against a timeout's firing: an earlier record of what came after it, with nothing in between. */
+export const objectionToFiring = (records: RecordIndex, fired: OperationState): Doubts.Doubt | undefined => {
+  const timeout = fired.identity!
+  const next = records.following(timeout.follows).find((record) =>
+    record.opening && record.opening.seq < fired.opening!.seq && record.detourFrom === undefined &&
+    was(record).fork !== timeout.fork &&
+    leadsTo(was(record).fork, timeout.fork)
+  )
+  return next && Doubts.newlyLate(timeout, next)
+}
