@@ -35,7 +35,7 @@ describe("generated programs", () => {
   })
 
   /** Rare programs in which a timeout, a sleep or a finalizer stands where another stood. */
-  it.each([660, 2966, 6083, 7838, 16395, 21201, 22958, 34526, 35901, 38417, 41421, 43476])(
+  it.each([660, 2966, 6083, 7838, 16395, 21201, 22958, 24606, 34526, 35901, 38417, 39782, 41421, 43476])(
     "tell operations apart in seed %i",
     (seed) => {
       expect(judge(generate(seed)).failure).toBeUndefined()

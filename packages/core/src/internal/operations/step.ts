@@ -129,7 +129,11 @@ export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEff
     const operation = found!
     const others = execution.steps.get(labelOf(operation.identity!))
     const { hasPositions } = session.matcher
-    for (const other of others ?? []) if (!hasPositions || areTwins(operation, other)) return inFlightTwice(spec.name)
+    for (const other of others ?? []) {
+      if (hasPositions && !areTwins(operation, other)) continue
+      if (hasPositions) execution.failureTracker.refused(branch)
+      return inFlightTwice(spec.name)
+    }
     if (!hasPositions || !iterationIn(services)) {
       return runTries(new StepInFlight(branch, spec, operation, occurrenceIn(operation.key)))
     }

@@ -14,6 +14,8 @@ export class BranchTracker {
   private body: Branch | undefined
   private onGroupFailed: ((branch: Branch) => void) | undefined
   private forks: Set<Branch> | undefined
+  /** A fork that was cut off may get further on a replay. */
+  private hasCutFork = false
 
   /** `onGroupFailed` is called when a branch of a group fails, and the others have yet to stop. */
   bodyBegan(fiber: AnyFiber, onGroupFailed: (branch: Branch) => void): void {
@@ -32,6 +34,7 @@ export class BranchTracker {
     forks.add(branch)
     onExit(fiber, (exit) => {
       forks.delete(branch)
+      this.hasCutFork ||= Exit.isInterrupted(exit)
       const failure = failureOf(exit)
       if (!failure) return
       // Effect joins only the fibers that succeed.
@@ -42,10 +45,11 @@ export class BranchTracker {
     })
   }
 
-  /** Whether another branch may come to an operation while this one is at work. */
+  /** Whether another branch may come to an operation while this one is at work, or before it on a replay. */
   hasRivals(branch: Branch): boolean {
     const { parent, index } = branch.origin
-    if (branch.isInGroup() || branch.place.forks > 0 || (parent && parent.forks > index + 1)) return true
+    if (this.hasCutFork || branch.isInGroup() || branch.place.forks > 0) return true
+    if (parent && parent.forks > index + 1) return true
     for (const other of this.forks ?? []) if (!branch.isWithin(other)) return true
     return this.blockedOutside().length > 0
   }

@@ -9,7 +9,7 @@ export interface ErrorPath {
   readonly before: ReadonlyArray<ErrorPath>
 }
 
-/** The key of the error path of a body that was stopped from outside. */
+/** The key of an error path that no record began: the body was stopped from outside, or an operation was refused. */
 const STOPPED = ""
 const SCOPE = "scope:"
 
@@ -89,7 +89,12 @@ export class FailureTracker {
     this.errorPaths.push(this.latest = { key: STOPPED, before: [] })
   }
 
-  /** A branch is running its finalizers, because of the latest failure or timeout, or one that a branch above it has had. */
+  /** The engine has refused an operation, which it may accept when the branches come in another order. */
+  refused(branch: Branch): void {
+    this.extendPath(branch, STOPPED)
+  }
+
+  /** A branch is running its finalizers, because of the latest failure or timeout, or one that a branch above has had. */
   interrupted(branch: Branch): void {
     branch.errorPath = this.both(branch.errorPath, this.latest)
     for (let above = branch.parent; above; above = above.parent) {
