@@ -9,7 +9,8 @@ export const CLASSES = ["apart", "look-alikes", "error path", ...EDITS] as const
 
 /**
  * `warned wrong` is a guess that was warned of and was wrong. `diverged late` had started a step or a child on a wrong
- * record by then. `refused` started two steps of one name side by side, which is a `UsageError`. `wrong` completed with a rule broken and no word of it, and `broken` is any other failure.
+ * record by then. `refused` started two steps of one name side by side, which is a `UsageError`. `wrong` completed
+ * with a rule broken and no word of it, and `broken` is any other failure.
  */
 export const OUTCOMES = [
   "right",
