@@ -1,14 +1,14 @@
 /** On a storage that overlaps its commits, an executor whose runs are short claims more than it has slots for. */
 import { expect } from "@effect/vitest"
 import { Effect, TestClock } from "effect"
-import { Runs, Task } from "perdure"
+import { Runs, Task, Wait } from "perdure"
 import { changing, onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
 import { witness } from "../../../test/support/workflows.ts"
 
 const overlapping = changing(() => ({ overlapFrom: 2 }))
 
 /** Two slots. The first two runs end at once, the next two take `millis`, and the last two wait for those. */
-const crowd = (millis: number, queue = {}) =>
+const crowd = (millis: number, queue = {}, others: Array<Task.Any> = []) =>
   Effect.gen(function*() {
     const { seen, note } = witness()
     const Work = Task.make({
@@ -19,7 +19,7 @@ const crowd = (millis: number, queue = {}) =>
     })
     yield* (yield* startExecutor({ tasks: [Work] })).stop
     const runs = yield* Effect.forEach([0, 1, 2, 3, 4, 5], (n) => Work.trigger(n, { ttl: 500 }))
-    const executor = yield* startExecutor({ tasks: [Work], concurrency: 2 }, overlapping)
+    const executor = yield* startExecutor({ tasks: [Work, ...others], concurrency: 2 }, overlapping)
     const statuses = Effect.forEach(runs.slice(4), statusOf)
     return { Work, seen, executor, last: runs[5]!, statuses, atFirst: yield* statuses }
   })
@@ -69,4 +69,23 @@ onEveryStorage("runs that are claimed ahead", (test) => {
     const { atFirst } = yield* crowd(50, { concurrencyLimit: 10 })
     expect(atFirst).toEqual(["QUEUED", "QUEUED"])
   })
+
+  const limits = {
+    "concurrency limit": { concurrencyLimit: 1, holdSlot: true },
+    "rate limit": { rateLimit: { limit: 1, period: "1 hour" } }
+  }
+  for (const [name, queue] of Object.entries(limits)) {
+    test(`are not held back by another queue that is at its ${name}, which goes on when it has room`, function*() {
+      const Full = Task.make({ id: "full", queue, run: () => Wait.for("1 hour") })
+      const first = yield* startExecutor({ tasks: [Full] })
+      const [, blocked] = yield* Effect.all([Full.trigger(), Full.trigger()])
+      yield* TestClock.adjust(1)
+      yield* first.stop
+      const { atFirst } = yield* crowd(50, {}, [Full])
+      expect(atFirst).toEqual(["EXECUTING", "EXECUTING"])
+      expect(yield* statusOf(blocked)).toBe("QUEUED")
+      yield* TestClock.adjust("1 hour")
+      expect(yield* statusOf(blocked)).toBe("WAITING")
+    })
+  }
 })

@@ -11,6 +11,7 @@ import { GLOBAL_LIMIT, type KeyOf, type Kind, recordIn, recordKey, type RecordOf
 import { type RunState, UNROUTED } from "../state/run.ts"
 import { route, type Routing, start, type Unclaimed, unclaimed } from "../transitions/start.ts"
 import { freesSlot, nameOf, type Workspace } from "../transitions/workspace.ts"
+import { BlockedQueues } from "./blockedQueues.ts"
 import { KnownLanes, readyLanes } from "./lanes.ts"
 import { Limits } from "./limits.ts"
 import { rateKey } from "./rate.ts"
@@ -54,17 +55,31 @@ const NO_CLAIM: Claim = { runs: [], before: [], mayBeMore: false, reopensAt: Inf
 
 export class Claimer {
   readonly roundRobin = new RoundRobin()
-  readonly lanes = new KnownLanes()
+  private readonly lanes = new KnownLanes()
+  private readonly blocked = new BlockedQueues()
 
   constructor(private readonly claimant: Claimant) {}
 
+  /** Drops what earlier claims found, since someone else may have changed it. */
+  forget(): void {
+    this.lanes.forget()
+    this.blocked.forget()
+  }
+
+  committed(workspace: Workspace): void {
+    this.lanes.committed(workspace)
+    this.blocked.takeIn(workspace)
+  }
+
   claim(transaction: Transaction, workspace: Workspace, room: Room): Operation<Claim> {
+    const onBlocked = this.blocked.begin(workspace)
     const wereKnown = this.lanes.areKnown
     return Effect.flatMap(this.lanes.read(transaction), (stored) => {
       const all = readyLanes(stored, workspace)
-      const ready = all.filter(this.claimant.serves)
+      const served = all.filter(this.claimant.serves)
       // A slot that this transaction frees may be one that another executor's run is waiting for.
-      if (ready.length < all.length && workspace.runs.changed.some(freesSlot)) workspace.hints.add("work")
+      if (served.length < all.length && workspace.runs.changed.some(freesSlot)) workspace.hints.add("work")
+      const ready = served.filter(({ queue }) => !this.blocked.has(queue))
       if (ready.length === 0) return Effect.succeed(NO_CLAIM)
       const unrouted = ready.filter(({ queue }) => queue === UNROUTED)
       if (unrouted.length > 0) return this.routeAll(transaction, workspace, unrouted)
@@ -73,12 +88,13 @@ export class Claimer {
         // A limit counts a run from its claim, and a run that is warm cannot wait for a slot.
         if (!isLimited && ready.every(({ mode }) => mode === "start")) limits.room += room.ahead
         if (limits.room <= 0) return Effect.succeed({ ...NO_CLAIM, mayBeMore: true })
-        if (!isLimited) return this.claimFrom(transaction, workspace, ready, limits, limits.room, wereKnown)
+        const claimFor = (wanted: number): Operation<Claim> =>
+          this.claimFrom(transaction, workspace, ready, limits, wanted, wereKnown, onBlocked)
+        if (!isLimited) return claimFor(limits.room)
         // Under a limit the order shows, so no run may be overtaken while its hint is on the way.
         this.lanes.forget()
         if (wereKnown) return this.claim(transaction, workspace, room)
-        const counted = this.countSlots(transaction, workspace, limits)
-        return Effect.flatMap(counted, () => this.claimFrom(transaction, workspace, ready, limits, room.free, false))
+        return Effect.flatMap(this.countSlots(transaction, workspace, limits), () => claimFor(room.free))
       })
     })
   }
@@ -90,7 +106,8 @@ export class Claimer {
     ready: ReadonlyArray<ReadyLane>,
     limits: Limits,
     room: number,
-    wereKnown: boolean
+    wereKnown: boolean,
+    onBlocked: (queue: string) => void
   ): Effect.fn.Return<Claim, StorageError> {
     const { claimant, roundRobin } = this
     const unpaused = ready.filter(({ queue }) => !limits.queues.get(queue)?.paused)
@@ -101,6 +118,12 @@ export class Claimer {
 
     const hasRoom = ({ key, lanes }: Turn): boolean => lanes.some((lane) => limits.roomFor(lane, key) > 0)
     const open = new Map(rounds.map((round) => [round, round.turns.filter(hasRoom)]))
+    // A suspect may be waiting for the executor and not for a limit, and no news of its queue says when that ends.
+    const unblocked = new Set([
+      ...rounds.filter((round) => round.isPartial || open.get(round)!.length > 0),
+      ...ready.filter(({ mode }) => mode === "suspect")
+    ].map(({ queue }) => queue))
+    for (const queue of limits.limitedAlone) if (!unblocked.has(queue)) onBlocked(queue)
     const shares = divide([...open.values()].filter((turns) => turns.length > 0), limits)
     const queries = headsOf(shares, limits)
     const heads = (queries.length > 0 ? yield* transaction.heads(queries) : []) as ReadonlyArray<RunState>

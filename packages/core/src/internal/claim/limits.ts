@@ -55,6 +55,11 @@ export class Limits {
     return this.global ? [GLOBAL_LIMIT, ...queues] : queues
   }
 
+  /** The queues whose room depends on their own limits and on no other. */
+  get limitedAlone(): Array<string> {
+    return this.global ? [] : [...this.queues.values()].filter(hasLimit).map(({ name }) => name)
+  }
+
   /** Takes in the slots that are stored, and what this transaction has done to them. */
   count(stored: ReadonlyArray<SlotCount>): void {
     for (const slot of stored) this.occupy(slot, slot.count)

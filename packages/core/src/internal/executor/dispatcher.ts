@@ -58,14 +58,14 @@ export class Dispatcher implements ClaimStage {
   /** Looks once, with no reason to think that keys which were blocked are free, and so without going round them all. */
   poll(): void {
     this.mayHaveWork = true
-    this.claimer.lanes.forget()
+    this.claimer.forget()
     this.engine.committer.poke()
   }
 
   readonly alarmRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.alarm.wait), this.lookForWork)
 
   readonly committed = ({ afterCommit, workspace }: Commit): void => {
-    this.claimer.lanes.committed(workspace)
+    this.claimer.committed(workspace)
     if (!afterCommit) this.lookForWork()
   }
 
