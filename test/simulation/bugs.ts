@@ -66,6 +66,12 @@ export const bugs: ReadonlyArray<Bug> = [
     to: ""
   },
   {
+    name: "a queue that was at its limit is left out for good",
+    file: "claim/claimer.ts",
+    from: "!this.blocked.has(queue))",
+    to: "!this.blocked.has(queue))\nthis.blocked.forget = this.blocked.takeIn = () => {}"
+  },
+  {
     name: "a run that was claimed ahead starts with no slot",
     file: "executor/pool.ts",
     from: "this.idleSlots > 0 && this.standby.size === 0",

@@ -72,4 +72,23 @@ onEveryStorage("two writers", (test) => {
     yield* TestClock.adjust(1500)
     expect(yield* Effect.forEach(runs, statusOf)).toEqual(["COMPLETED", "COMPLETED", "EXECUTING", "EXECUTING"])
   })
+
+  const queues = [
+    ["share the ends of two runs", {}, 2],
+    ["leave it all to one while a limit applies", { concurrencyLimit: 2 }, 1]
+  ] as const
+  for (const [name, queue, commits] of queues) {
+    test(name, function*() {
+      const Work = Task.make({ id: "work", queue, run: () => Effect.sleep(1000) })
+      yield* Effect.replicateEffect(Work.trigger(), 4)
+      let endings = 0
+      const count = ({ runs }: Storage.Changes) => {
+        if (runs.updated.some(({ status }) => status === "COMPLETED")) endings++
+        return false as const
+      }
+      yield* startExecutor({ tasks: [Work], concurrency: 2 }, overlapping(count))
+      yield* TestClock.adjust(1500)
+      expect(endings).toBe(commits)
+    })
+  }
 })

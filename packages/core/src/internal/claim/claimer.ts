@@ -54,6 +54,8 @@ const ROUTED_AT_ONCE = 1000
 const NO_CLAIM: Claim = { runs: [], before: [], mayBeMore: false, reopensAt: Infinity, stalled: [] }
 
 export class Claimer {
+  /** Whether a limit applied to the last claim, and so probably will to the next. */
+  wasLimited = false
   readonly roundRobin = new RoundRobin()
   private readonly lanes = new KnownLanes()
   private readonly blocked = new BlockedQueues()
@@ -80,11 +82,12 @@ export class Claimer {
       // A slot that this transaction frees may be one that another executor's run is waiting for.
       if (served.length < all.length && workspace.runs.changed.some(freesSlot)) workspace.hints.add("work")
       const ready = served.filter(({ queue }) => !this.blocked.has(queue))
+      this.wasLimited &&= ready.length > 0
       if (ready.length === 0) return Effect.succeed(NO_CLAIM)
       const unrouted = ready.filter(({ queue }) => queue === UNROUTED)
       if (unrouted.length > 0) return this.routeAll(transaction, workspace, unrouted)
       return Effect.flatMap(readLimits(transaction, workspace, ready, room), (limits) => {
-        const isLimited = limits.limited.length > 0
+        const isLimited = this.wasLimited = limits.limited.length > 0
         // A limit counts a run from its claim, and a run that is warm cannot wait for a slot.
         if (!isLimited && ready.every(({ mode }) => mode === "start")) limits.room += room.ahead
         if (limits.room <= 0) return Effect.succeed({ ...NO_CLAIM, mayBeMore: true })

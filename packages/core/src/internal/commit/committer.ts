@@ -15,6 +15,8 @@ export type WriterName = "main" | "second"
 export interface ClaimStage {
   /** Whether it wants a transaction even if there is no command. */
   readonly wantsTransaction: () => boolean
+  /** Whether its claims wait for each other's locks, so that a second writer would only halve the batches. */
+  readonly takesTurns: () => boolean
   readonly claimIn: (writer: WriterName) => ClaimRuns
   readonly rolledBack: (writer: WriterName) => void
 }
@@ -35,8 +37,7 @@ export class Committer implements WriterHost {
   readonly queue = new CommandQueue()
   private readonly main: Writer
   private readonly second: Writer
-  /** How many writes are worth the second writer's transaction. */
-  private readonly overlapFrom: number
+  private readonly storageOverlapsFrom: number
   private readonly notifiers = { main: new Notifier(), second: new Notifier() }
   private hasComplained = false
   private closedWith: StorageError | undefined
@@ -53,7 +54,7 @@ export class Committer implements WriterHost {
     const origin = isForBlockedWrites ? undefined : id
     this.main = new Writer(this, new GroupCommit(id, origin, storage, clock))
     this.second = new Writer(this, new GroupCommit(`${id}-second`, origin, storage, clock))
-    this.overlapFrom = isForBlockedWrites ? Infinity : Math.max(1, storage.overlapFrom ?? Infinity)
+    this.storageOverlapsFrom = isForBlockedWrites ? Infinity : Math.max(1, storage.overlapFrom ?? Infinity)
     this.blockedWrites = isForBlockedWrites
       ? undefined
       : new Committer(`${id}-blocked`, storage, clock, listeners, copies, true)
@@ -61,6 +62,11 @@ export class Committer implements WriterHost {
 
   get isClosed(): boolean {
     return this.closedWith !== undefined
+  }
+
+  /** How many writes are worth the second writer's transaction. */
+  private get overlapFrom(): number {
+    return this.claimStage?.takesTurns() ? Infinity : this.storageOverlapsFrom
   }
 
   submit<A>(command: Command<A>): void {

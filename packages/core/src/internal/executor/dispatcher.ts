@@ -73,6 +73,10 @@ export class Dispatcher implements ClaimStage {
     return this.mayHaveWork && this.freeSlots > 0
   }
 
+  takesTurns(): boolean {
+    return this.claimer.wasLimited
+  }
+
   claimIn(writer: WriterName): ClaimRuns {
     return (transaction, workspace) => this.claim(transaction, workspace, writer)
   }
