@@ -178,6 +178,13 @@ const incident = (dice: Dice): S.Incident => ({
   commit: dice.maybe(0.6, { side: dice.pick(["before", "after"]), skip: dice.below(6) })
 })
 
+/** A limit keeps an executor from using its second writer and from claiming ahead, and most scenarios draw one. */
+const withoutLimits = (scenario: S.Scenario): S.Scenario => ({
+  ...scenario,
+  tasks: scenario.tasks.map((task) => ({ ...task, concurrencyLimit: undefined, rateLimit: undefined })),
+  globalLimit: undefined
+})
+
 export const generate = (seed: number): S.Scenario => {
   const dice = new Dice(seed, 0)
   const hasTiming = dice.chance(0.7)
@@ -190,7 +197,7 @@ export const generate = (seed: number): S.Scenario => {
     hasMiddleware: dice.maybe(0.2, true)
   })
   const rate = () => dice.maybe(0.5, 0.02, 0.1, 0.25)
-  return {
+  const scenario: S.Scenario = {
     hasTiming,
     locking: dice.pick(["rows", "rows", "whole"]),
     tasks: [task(), task(), task()],
@@ -219,4 +226,5 @@ export const generate = (seed: number): S.Scenario => {
     disorder: dice.maybe(0.5, 0.05, 0.5),
     timeSlice: dice.maybe(0.25, 20, 50, 200)
   }
+  return scenario.overlapFrom && dice.chance(0.4) ? withoutLimits(scenario) : scenario
 }
