@@ -42,6 +42,10 @@ describe("generated programs", () => {
     }
   )
 
+  it("end where a retry has made two steps follow each other", () => {
+    expect(judge(generate(50643)).failure).toBeUndefined()
+  })
+
   it.each([1, 2, 3])("give seed %i the same trace each time, whatever ran before it", (seed) => {
     const first = judge(generate(seed)).trace
     expect(judge(generate(seed + 100)).trace).not.toEqual(first)

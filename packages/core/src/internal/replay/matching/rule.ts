@@ -64,9 +64,15 @@ export const isLeftOver = (records: RecordIndex, record: OperationState): boolea
   return [...records.like(identity)].some(({ isTaken }) => isTaken)
 }
 
+/** A step that a retry has made again may follow one that first followed it, so the way back can be a circle. */
 const lastCallBefore = (records: RecordIndex, record: OperationState): OperationState | undefined => {
+  const passed = new Set<OperationState>()
   let before = records.get(was(record).follows)
-  while (before && was(before).kind === "step") before = records.get(was(before).follows)
+  while (before && was(before).kind === "step") {
+    if (passed.has(before)) return undefined
+    passed.add(before)
+    before = records.get(was(before).follows)
+  }
   return before
 }
 
