@@ -77,7 +77,6 @@ export class Writer {
       const copies = tries === 1 && host.copies.areWorthTrying() ? host.copies : undefined
       const error = yield* this.commit(contended, copies, isIsolating)
       if (!error) return
-      host.giveUpOnOverdue(error)
       if (error.reason === "rejected" && this.#batch.length > 0) {
         // The batch is halved, and tried without a claim, until the command at fault fails alone.
         if (isIsolating && this.#batch.length === 1) return this.remove()[0]!.failed(error)
@@ -105,6 +104,7 @@ export class Writer {
     const { host } = this
     let commands: ReadonlyArray<Command> = []
     let ahead: Effect.Latch | undefined
+    let hasDoubted = false
     const group: Group = {
       take: () => {
         if (this.#batch.length === 0) this.hold(host.take(this, this.batchLimit))
@@ -119,6 +119,7 @@ export class Writer {
         this.#unpublished = Effect.unsafeMakeLatch()
       },
       onDoubt: (error) => {
+        hasDoubted = true
         host.giveUpOnOverdue(error)
         return host.complain(error)
       }
@@ -134,6 +135,8 @@ export class Writer {
       onFailure: (error) => {
         this.settled()
         host.rolledBack(this)
+        // After a spell of doubt the error is old, and the storage has just answered.
+        if (!hasDoubted) host.giveUpOnOverdue(error)
         return Effect.succeed(error)
       }
     })
