@@ -55,8 +55,9 @@ const outcomeOf = (trial: Trial, play: Play, run: Ending | undefined): [Verdict[
   if (play.world.violation || !run) return ["broken", play.world.violation!]
   const fault = faultIn(trial, play, run)
   const isRefused = run.status === "FAILED" && /in flight at once/.test((run.error as Error).message ?? "")
-  if (isRefused && !play.witness.fault && classOf(trial, play) !== "apart") return ["refused"]
-  const doubt = run.divergence ?? run.doubts[0]
+  if (isRefused && !play.witness.hasActedOnFault && classOf(trial, play) !== "apart") return ["refused"]
+  // A doubt that was logged just before a crash is not stored.
+  const doubt = run.divergence ?? run.doubts[0] ?? play.loggedDoubt
   if (!doubt) return fault ? [run.status === "COMPLETED" ? "wrong" : "broken", fault] : ["right"]
   if (classOf(trial, play) === "apart") {
     return ["broken", { rule: "a run whose operations are apart is never in doubt", detail: doubt.message }]

@@ -32,6 +32,7 @@ export class Play implements Stage {
   readonly children = new Map<string, number>()
   readonly redone = new Map<string, Set<number>>()
   isDeployed = false
+  loggedDoubt: { readonly message: string } | undefined
   private readonly memory = Effect.runSync(MemoryStorage.make)
   /** Reads without the storage's mutex, which a killed process would never give back. */
   private readonly rows = Effect.runSync(this.memory.transaction(Effect.succeed))
@@ -88,6 +89,7 @@ export class Play implements Stage {
     const { world } = this
     const process = new Process(world, name)
     process.onLog = (level, message, cause) => {
+      if (level === "WARN" && /`Step\.(scope|patched)`/.test(message)) this.loggedDoubt ??= { message }
       if (Cause.isDie(cause) || !message.startsWith("Fiber terminated")) world.note(name, `${level} ${message}`)
     }
     const storage = Storage.withMutex({ ...this.rows, write: (changes) => this.commit(process, changes) })

@@ -14,6 +14,12 @@ const EVENTS = [
   ...["catch", "tapError", "ensuring", "scope", "redo", "detour", "kill", "shutdown", "replay", "task retry"]
 ]
 
+/** Programs in which a timeout, a sleep, a token, a patch or a finalizer stands where another stood. */
+const RARE = [
+  ...[660, 1569, 2966, 6083, 7838, 15805, 16395, 17269, 21201, 22958, 24606, 34526, 35901, 38417, 39782, 41421, 43476],
+  ...[56466, 58542, 59382, 61156, 62546, 64352, 64882, 68515, 71262, 85560, 89991, 90609, 92917, 93055, 95945]
+]
+
 describe("generated programs", () => {
   it(`get their own records, stop or warn, in ${SEEDS} seeds of every class`, { timeout: 300_000 }, async () => {
     const failures: Array<string> = []
@@ -34,13 +40,9 @@ describe("generated programs", () => {
     expect(failures).toEqual([])
   })
 
-  /** Rare programs in which a timeout, a sleep or a finalizer stands where another stood. */
-  it.each([660, 2966, 6083, 7838, 16395, 21201, 22958, 24606, 34526, 35901, 38417, 39782, 41421, 43476])(
-    "tell operations apart in seed %i",
-    (seed) => {
-      expect(judge(generate(seed)).failure).toBeUndefined()
-    }
-  )
+  it.each(RARE)("tell operations apart in seed %i", (seed) => {
+    expect(judge(generate(seed)).failure).toBeUndefined()
+  })
 
   it("end where a retry has made two steps follow each other", () => {
     expect(judge(generate(50643)).failure).toBeUndefined()

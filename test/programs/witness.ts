@@ -62,13 +62,14 @@ export class Witness {
   }
 
   /** A try of a step begins. */
-  starts(who: string, attempt: number, { trail, beforeRedo }: Place, succeeds: boolean): Mark {
+  starts(who: string, attempt: number, { trail, beforeRedo, isOnErrorPath }: Place, succeeds: boolean): Mark {
     const mark: Mark = `<${who} ${this.count("marks")}>`
     const recorded = this.results.get(who) ?? this.results.get(`${who} ${attempt}`)
     this.note(`starts ${mark}`)
     if (recorded) this.breaks(ONCE, `step ${who} ran again after ${recorded}`)
-    // A `redo` may set this step's record aside, and then nothing shows that the old code had passed a patch before it.
-    const binds = ([choice]: readonly [string, string]) => !(this.patches.has(choice) && beforeRedo.has(choice))
+    // A `redo` or a retry may set this step's record aside, and a patch before it then turns on.
+    const binds = ([choice]: readonly [string, string]) =>
+      !(this.patches.has(choice) && (isOnErrorPath || beforeRedo.has(choice)))
     if (succeeds) this.unstored.set(mark, new Map([...trail.choices].filter(binds)))
     this.hasActedOnFault ||= this.fault !== undefined
     return mark

@@ -1,7 +1,7 @@
 /** With unchanged code, or an edit that the journal can see through, each operation gets its own record. */
 import { expect } from "@effect/vitest"
 import { Effect, Request, RequestResolver, Schedule, TestClock } from "effect"
-import { Runs, Step, Wait } from "perdure"
+import { Runs, Step, Token, Wait } from "perdure"
 import { onEveryStorage } from "../../../test/support/engine.ts"
 import {
   approvals,
@@ -68,6 +68,26 @@ onEveryStorage("look-alikes", (test) => {
     expect((yield* look(yield* launch(code, strict, { retry }), "1 minute")).status).toBe("PENDING_VERSION")
   })
 
+  test("that are tokens stay in doubt after a restart, once another step has handed one out", function*() {
+    const { tokens, answer } = approvals()
+    const loaded = Effect.unsafeMakeLatch(true)
+    const run = yield* launchEditable((isNew) =>
+      Effect.gen(function*() {
+        const [who, token] = [isNew ? "cfo" : "manager", yield* Token.create()]
+        yield* Step.run(`ask ${who}`, Effect.sync(() => void tokens.set(who, token.id)))
+        yield* loaded.await
+        return yield* Wait.forToken(token)
+      }), strict)
+    yield* run.executor.stop
+    yield* answer("manager", "yes")
+    yield* loaded.close
+    yield* run.deploy()
+    yield* look(run, "1 minute")
+    yield* run.deploy()
+    yield* loaded.open
+    expect((yield* look(run, "1 hour")).divergence?.message).toContain("another question")
+  })
+
   test("with other payloads are told apart when a deploy adds one before another", function*() {
     const run = yield* launchEditable((isNew) =>
       Effect.all([
@@ -132,6 +152,31 @@ onEveryStorage("a timeout", (test) => {
     expect(yield* look(run, "2 seconds")).toMatchObject({ status: "COMPLETED", doubts: [] })
   })
 
+  test("that lost loses again after a deploy has removed the branches before it", function*() {
+    const { step } = witness()
+    const run = yield* launchEditable(
+      (isNew) =>
+        Effect.forEach(isNew ? [] : ["notify"], step, { concurrency: "unbounded" }).pipe(
+          Effect.zipRight(Effect.timeoutOption(step("charge"), "10 seconds")),
+          Effect.map(({ _tag }) => _tag),
+          Effect.zipLeft(Wait.for("1 day"))
+        ),
+      strict
+    )
+    yield* run.deploy()
+    expect(yield* outputOf(run, "2 days")).toBe("Some")
+  })
+
+  test("gets its time again on a retry, with each other whose error ended the attempt", function*() {
+    const hung = new Set<string>()
+    const send = (to: string) => Effect.suspend(() => hung.has(to) ? Effect.succeed(to) : (hung.add(to), Effect.never))
+    const code = Effect.validateAll(
+      ["a", "b"],
+      (to) => Step.scope(to, Effect.timeout(Step.run("send", send(to)), 2000))
+    )
+    expect(yield* outputOf(yield* launch(code, strict, { retry }), "1 minute")).toEqual(["a", "b"])
+  })
+
   test("that lost loses again though a promise before its wait has become slower", function*() {
     const { ask, answer } = approvals()
     const loaded = Effect.unsafeMakeLatch(true)
@@ -193,6 +238,14 @@ onEveryStorage("Step.key", (test) => {
       Effect.retry(Effect.suspend(() => Step.run("charge", keyed(keys, work))), { times: 1 })
     yield* outputOf(yield* launch(Effect.zipRight(charge(Effect.void), Effect.scoped(charge(failing(1))))))
     expect([keys.length, new Set(keys).size]).toEqual([3, 2])
+  })
+
+  test("is warned of where a retry inside another cannot be told from a try of two steps", function*() {
+    const keys: Array<string> = []
+    const charge = (work: Effect.Effect<unknown, unknown>) => Step.run("charge", keyed(keys, work))
+    const both = Effect.zipRight(charge(Effect.void), Effect.retry(charge(failing(1)), { times: 1 }))
+    const { doubts } = yield* look(yield* launch(Effect.retry(both, { times: 1 })))
+    expect([new Set(keys).size, doubts]).toMatchObject([3, [{ message: expect.stringContaining("new `Step.key`") }]])
   })
 
   test("works after a batched request", function*() {

@@ -131,13 +131,17 @@ export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEff
     const { hasPositions } = session.matcher
     for (const other of others ?? []) {
       if (hasPositions && !areTwins(operation, other)) continue
-      if (hasPositions) execution.failureTracker.refused(branch)
+      if (hasPositions) {
+        // A replay will find the other step's position, and so let this one through. It must not take a finalizer's record.
+        session.matcher.reserve(operation)
+        execution.failureTracker.refused(branch)
+      }
       return inFlightTwice(spec.name)
     }
     if (!hasPositions || !iterationIn(services)) {
       return runTries(new StepInFlight(branch, spec, operation, occurrenceIn(operation.key)))
     }
-    const retries = execution.retries ??= new Retries()
+    const retries = execution.retries ??= new Retries(session.diagnostics)
     const use = retries.begin(operation, spec.effect, services)
     return Effect.tap(
       Effect.tapErrorCause(

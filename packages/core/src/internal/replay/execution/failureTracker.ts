@@ -52,7 +52,8 @@ export class FailureTracker {
   private readonly scopes: Array<Candidate> = []
   /** The sleeps that the run has not moved on from. */
   private trailingSleeps: Array<Candidate> = []
-  private lastSleep: Candidate | undefined
+  /** The latest sleeps that were the first thing in a fork, as a timeout's is. */
+  private readonly timeouts: Array<Candidate> = []
   private moves = 0
   /** The earliest first. */
   private readonly errorPaths: Array<ErrorPath> = []
@@ -75,13 +76,13 @@ export class FailureTracker {
 
   /** A sleep may be a timeout if it is the first thing that a fork does. */
   slept(branch: Branch, key: string): void {
-    const mayBeTimeout = branch.parent && branch.place === branch.origin && branch.errorPath === branch.parent.errorPath
-    this.lastSleep = {
-      keys: [key],
-      errorPath: mayBeTimeout ? this.extendPath(branch, key) : undefined,
-      moves: this.moves
-    }
-    if (this.trailingSleeps.length < MAX_TRAILING) this.trailingSleeps.push(this.lastSleep)
+    const isFirst = branch.parent !== undefined && branch.place === branch.origin
+    const errorPath = isFirst && branch.errorPath === branch.parent!.errorPath
+      ? this.extendPath(branch, key)
+      : undefined
+    const sleep = { keys: [key], errorPath, moves: this.moves }
+    if (this.trailingSleeps.length < MAX_TRAILING) this.trailingSleeps.push(sleep)
+    if (isFirst && !branch.group && this.timeouts.push(sleep) > MAX_TRAILING) this.timeouts.shift()
   }
 
   /** The body is about to be interrupted, as for a cancel or the task's `timeout`. */
@@ -121,16 +122,17 @@ export class FailureTracker {
 
   /**
    * A failure is to blame if its error is in the attempt's cause, or is the `cause` of one that is. If none is, the
-   * run may have mapped it to another error, so those that it had not moved on from are. A sleep that ended last may
-   * have been a timeout, which would otherwise fire again at once.
+   * run may have mapped it to another error, so those that it had not moved on from are. For each `TimeoutException`, one
+   * of the last timeouts to fire is, since it would otherwise fire again at once.
    */
   for(cause: Cause.Cause<unknown>): Attribution {
     const errors = [...Cause.failures(cause), ...Cause.defects(cause)].flatMap(errorsIn)
     const isTrailing = ({ moves }: Candidate): boolean => moves === this.moves
     const found = withErrors(this.failures, errors)
-    const timeout = this.lastSleep !== undefined && errors.some(Cause.isTimeoutException) ? [this.lastSleep] : []
-    const isTraced = found.length + timeout.length > 0
-    const responsible = [...isTraced ? found : this.failures.filter(isTrailing), ...timeout, ...this.trailingSleeps]
+    const timedOut = new Set(errors.filter(Cause.isTimeoutException)).size
+    const timeouts = timedOut > 0 ? this.timeouts.slice(-timedOut) : []
+    const isTraced = found.length + timeouts.length > 0
+    const responsible = [...isTraced ? found : this.failures.filter(isTrailing), ...timeouts, ...this.trailingSleeps]
     const left = withErrors(this.scopes, errors)
     const scopes = isTraced || left.length > 0 ? left : this.scopes.filter(isTrailing)
     const closing = (type: "forget" | "redo", candidates: ReadonlyArray<Candidate>): Array<ClosingEntry> =>

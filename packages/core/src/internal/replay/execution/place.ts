@@ -46,6 +46,19 @@ export const leadsTo = (from: string | undefined, to: string | undefined): boole
   return levelsOf(from).every(([index], depth) => index === target[depth]?.[0])
 }
 
+/** Whether a path ends in the last of several forks, as that of a timeout's sleep does. */
+export const isLastFork = (path: string | undefined): boolean => {
+  const [index = 0, count] = levelsOf(path).at(-1) ?? []
+  return index > 0 && index + 1 === count
+}
+
+/** Whether the second path is of the fork that was made just before the first, or is inside it, as a timeout's body is. */
+export const isInForkBefore = (path: string | undefined, other: string | undefined): boolean => {
+  const [levels, others] = [levelsOf(path), levelsOf(other)]
+  return levels.length > 0 &&
+    levels.every(([index], depth) => others[depth]?.[0] === (depth === levels.length - 1 ? index! - 1 : index))
+}
+
 /** A form of a path that stays the same when a fork comes or goes before those that it names. */
 export const fromTheEnd = (path: string | undefined): string =>
   levelsOf(path).map(([index, count]) => count! - index!).join(".")

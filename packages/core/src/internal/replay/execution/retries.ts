@@ -4,8 +4,10 @@ import type * as Schedule from "effect/Schedule"
 import { haveSameServices, iterationIn } from "../../runtime/services.ts"
 import { errorsIn } from "../../values/advice.ts"
 import type { OperationState } from "../journal.ts"
+import { newKey } from "../matching/doubts.ts"
 import { occurrenceIn } from "../matching/matcher.ts"
 import { labelOf } from "../matching/recordIndex.ts"
+import type { Diagnostics } from "../session/diagnostics.ts"
 
 /** One use of a step inside a retry or a repeat. */
 export interface Use {
@@ -22,14 +24,20 @@ export interface Use {
 /** How many earlier uses of a name are looked at. */
 const RECENT = 16
 
+/** A schedule has no name. Its `start` is the time of its first recurrence. */
+const areAlike = (a: Schedule.IterationMetadata, b: Schedule.IterationMetadata): boolean =>
+  a.recurrence === b.recurrence && a.start === b.start
+
 /**
  * Whether `earlier` may have been in the try in which `failed` was, so that `next` is `earlier` again and not `failed`.
  * If it cannot be told, the answer is yes: two steps must never share a key.
  */
 const mayShareTry = (earlier: Use, failed: Use, next: Use): boolean => {
-  if (earlier === failed || earlier.iteration !== failed.iteration) return false
+  if (earlier === failed || !areAlike(earlier.iteration, failed.iteration)) return false
   if (earlier.services === failed.services) return true
   if (next.effect === failed.effect && earlier.effect !== failed.effect) return false
+  // `earlier` may be of a retry around that of `failed`, which has got just as far.
+  if (earlier.iteration !== failed.iteration) return true
   return !haveSameServices(earlier.services, failed.services) && !haveSameServices(next.services, failed.services)
 }
 
@@ -38,15 +46,17 @@ export class Retries {
   private readonly unfinished = new Map<string, { readonly use: Use; readonly before: ReadonlyArray<Use> }>()
   private readonly recent = new Map<string, ReadonlyArray<Use>>()
 
+  constructor(private readonly diagnostics: Diagnostics) {}
+
   begin(operation: OperationState, effect: unknown, services: Context.Context<never>): Use {
     const iteration = iterationIn(services)!
     const use: Use = { occurrence: occurrenceIn(operation.key), operation, effect, services, iteration, result: "none" }
     const label = labelOf(operation.identity!)
     const previous = this.unfinished.get(`${operation.identity!.follows}\t${label}`)
-    if (
-      previous && isRetryOf(previous.use, use) && !previous.before.some((one) => mayShareTry(one, previous.use, use))
-    ) {
-      use.occurrence = previous.use.occurrence
+    if (previous && isRetryOf(previous.use, use)) {
+      const isUnsure = previous.before.some((one) => mayShareTry(one, previous.use, use))
+      if (isUnsure) this.diagnostics.warn(`key ${label}`, newKey(operation.identity!))
+      else use.occurrence = previous.use.occurrence
     }
     const before = this.recent.get(label) ?? []
     this.recent.set(label, [...before.slice(1 - RECENT), use])
@@ -65,6 +75,7 @@ export class Retries {
 
 const isRetryOf = ({ result, iteration }: Use, { iteration: next }: Use): boolean => {
   if (next === iteration || next.recurrence !== iteration.recurrence + 1 || result === "success") return false
+  if (iteration.recurrence > 0 && next.start !== iteration.start) return false
   // A step that was cut off has no error of its own. What a repeat goes on from is seldom an error.
   return result === "none" ? next.input instanceof Error : errorsIn(next.input).includes(result.error)
 }

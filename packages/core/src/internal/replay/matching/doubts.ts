@@ -182,6 +182,11 @@ export const newlyLate = (timeout: Identity, record: OperationState): Doubt =>
     { new: [record], own: [record] }
   )
 
+/** Of a step under `Effect.retry` that may be the one that failed, or an earlier one of its name. */
+export const newKey = (step: Identity): string =>
+  `${capital(describe(step))} gets a new \`Step.key\` under \`Effect.retry\`, since an earlier step of that name may ` +
+  "be part of the same try. To keep the key, give each its own name or `Step.scope`, or use the step's `retry`."
+
 /** Of a payload or a result that the run once took, and its schema now refuses. */
 export const misfit = (refusal: string): string =>
   `${

@@ -27,6 +27,8 @@ export interface Evidence {
   readonly peers: ReadonlyArray<Arrival>
   /** The records that were given to an operation at another position, or with other arguments. */
   readonly moved: ReadonlySet<OperationState>
+  /** How far the order of delivery has got. */
+  readonly delivered: number
   /** The `seq` at which the present attempt began. */
   readonly attemptFrom: number
 }
@@ -35,8 +37,16 @@ export const NEW: Finding = { record: undefined }
 
 export const was = (record: OperationState): Identity => record.recordedAs!
 
+/** Whether a record has been given to an operation with another predecessor. */
+export const hasMoved = (record: OperationState): boolean =>
+  record.isTaken && record.identity!.follows !== was(record).follows
+
 /** Waiting again does no harm, and a wait that ends early does. */
 export const isTimer = ({ kind }: Identity): boolean => kind === "timer" || kind === "sleep"
+
+/** A timer that the run gave up is no other's. It is this one's only if this one is to lose the same race again. */
+export const mayWaitAgain = (record: OperationState, { identity }: Arrival): boolean =>
+  !record.isAbandoned || (record.cutBy !== undefined && was(record).follows === identity.follows)
 
 /** The operations that led to a record and have not been reached, the nearest first, and the key of the one before. */
 export const gapBefore = (
@@ -69,7 +79,10 @@ export const byOrder = (
   arrival: Arrival,
   peers: ReadonlyArray<Arrival>
 ): Finding => {
-  const firstOfEach = [...new Map(group.toReversed().map((record) => [was(record).fork, record])).values()]
+  // Forks are counted from the predecessor, so those of a record behind a gap do not compare with these.
+  const direct = group.filter((record) => was(record).follows === arrival.identity.follows)
+  const comparable = direct.length > 0 ? direct : group
+  const firstOfEach = [...new Map(comparable.toReversed().map((record) => [was(record).fork, record])).values()]
     .sort((a, b) => compareForks(was(a).fork, was(b).fork))
   const rivals = peers.filter(({ after }) => after?.base === arrival.after?.base)
     .sort((a, b) => compareForks(a.identity.fork, b.identity.fork))

@@ -10,8 +10,9 @@ import { leadsTo } from "../execution/place.ts"
 import type { Journal, OperationState } from "../journal.ts"
 import type { RunSession } from "../session/session.ts"
 import * as Doubts from "./doubts.ts"
-import type { Arrival, Finding } from "./evidence.ts"
+import { type Arrival, type Finding, hasMoved } from "./evidence.ts"
 import type { Matcher, ScopeUse } from "./matcher.ts"
+import { type Patch, showsPassing } from "./patches.ts"
 import { Keys, labelOf, RecordIndex, signatureOf } from "./recordIndex.ts"
 import { exactRecord, isLeftOver, judge, startsWith } from "./rule.ts"
 import { objectionToFiring } from "./sleeps.ts"
@@ -36,7 +37,7 @@ export class PositionalMatcher implements Matcher {
   /** The records that the replay should come to, and has not yet. The next is last. */
   private readonly awaited: Array<OperationState>
   private readonly questions = new Set<Question>()
-  private readonly patches = new Map<(hasPassed: boolean) => void, number>()
+  private readonly patches = new Map<(hasPassed: boolean) => void, Patch>()
   private readonly moved = new Set<OperationState>()
   /** The fibers that have had no answer, refused ones too. Interruption does not reach those inside a finalizer. */
   private readonly unanswered = new Set<(result: Effect.Effect<never>) => void>()
@@ -70,10 +71,10 @@ export class PositionalMatcher implements Matcher {
     })
   }
 
-  hasPassed(): Effect.Effect<boolean> {
+  hasPassed({ place }: Branch): Effect.Effect<boolean> {
     if (this.isSpent) return Effect.succeed(false)
     return this.ask((answer) => {
-      this.patches.set(answer, this.session.sequencer.delivered)
+      this.patches.set(answer, { seen: this.session.sequencer.delivered, fork: place.path })
       return () => this.patches.delete(answer)
     })
   }
@@ -181,9 +182,9 @@ export class PositionalMatcher implements Matcher {
 
   private answerPatches(next: number): boolean {
     const { size } = this.patches
-    for (const [answer, seen] of this.patches) {
+    for (const [answer, patch] of this.patches) {
       const hasPassed = this.awaited.some((record) =>
-        !record.isTaken && (record.opening || record.cutBy) && seenBy(record) >= seen && seenBy(record) < next
+        seenBy(record) < next && showsPassing(record, patch, this.questions)
       )
       if (!hasPassed && next < Infinity) continue
       this.patches.delete(answer)
@@ -195,6 +196,7 @@ export class PositionalMatcher implements Matcher {
   /** With a result still to deliver, it answers only those whose record must be reached before that. */
   private answerQuestions(next: number, due: OperationState | undefined): boolean {
     const { records, moved } = this
+    const { delivered } = this.session.sequencer
     const attemptFrom = this.journal.attempts.at(-1)?.seq ?? 0
     const labels = new Map<string, Array<Question>>()
     for (const question of this.questions) {
@@ -202,14 +204,15 @@ export class PositionalMatcher implements Matcher {
       if (!labels.get(label)?.push(question)) labels.set(label, [question])
     }
     const all = [...labels.values()].flatMap((peers) =>
-      peers.map((question) => ({ question, ...judge({ records, peers, moved, attemptFrom }, question) }))
+      peers.map((question) => ({ question, ...judge({ records, peers, moved, delivered, attemptFrom }, question) }))
     )
     const pressing = all.filter(({ record, doubt }) =>
       next === Infinity || doubt?.stops || (record && seenBy(record) < next)
     )
     const rank = pressing.reduce((least, finding) => Math.min(least, rankOf(finding)), Infinity)
     const isTimeout = ({ branch }: Arrival): boolean =>
-      all.some(({ question }) => question.identity.kind !== "sleep" && question.branch.isWithin(branch.parent!))
+      all.some(({ question }) => question.identity.kind !== "sleep" && question.branch.isWithin(branch.parent!)) ||
+      records.all.some((other) => !other.isDelivered && hasMoved(other) && other.branch!.isWithin(branch.parent!))
     const sleep = rank > 2 && due &&
       all.find(({ question, record }) => !record && isOnTheWay(question, due) && !isTimeout(question))
     if (sleep) {

@@ -48,6 +48,8 @@ export class RecordIndex {
   private readonly byKey = new Map<string, OperationState>()
   private readonly byAddress = new Groups<string, Sighting>()
   private readonly bySignature = new Groups<string, OperationState>()
+  /** Taken or not. */
+  readonly all: Array<OperationState> = []
   readonly untaken = new Set<OperationState>()
   private readonly untakenByLabel = new Groups<string, OperationState>()
   private readonly untakenByPredecessor = new Groups<string | undefined, OperationState>()
@@ -72,6 +74,7 @@ export class RecordIndex {
     }
     for (const record of this.byKey.values()) {
       if (record.isRedone) continue
+      this.all.push(record)
       this.bySignature.add(signatureOf(record.recordedAs!), record)
       if (record.cutBy) this.byCutter.add(record.cutBy, record)
       this.putBack(record)
@@ -106,11 +109,6 @@ export class RecordIndex {
 
   cutBy(record: OperationState): Array<OperationState> {
     return [...this.byCutter.of(record)]
-  }
-
-  someTaken(test: (record: OperationState) => boolean): boolean {
-    for (const record of this.byKey.values()) if (record.isTaken && test(record)) return true
-    return false
   }
 
   take(record: OperationState): void {

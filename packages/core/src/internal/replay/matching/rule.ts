@@ -13,6 +13,7 @@ import {
   type Finding,
   gapBefore,
   isTimer,
+  mayWaitAgain,
   NEW,
   standsIn,
   was
@@ -65,15 +66,24 @@ export const isLeftOver = (records: RecordIndex, record: OperationState): boolea
 }
 
 /** A step that a retry has made again may follow one that first followed it, so the way back can be a circle. */
-const lastCallBefore = (records: RecordIndex, record: OperationState): OperationState | undefined => {
-  const passed = new Set<OperationState>()
-  let before = records.get(was(record).follows)
-  while (before && was(before).kind === "step") {
-    if (passed.has(before)) return undefined
-    passed.add(before)
-    before = records.get(was(before).follows)
+const firstStepInRow = (records: RecordIndex, record: OperationState): OperationState => {
+  const row = new Set([record])
+  for (const step of row) {
+    const before = records.get(was(record = step).follows)
+    if (before && was(before).kind === "step") row.add(before)
   }
-  return before
+  return record
+}
+
+const lastCallBefore = (records: RecordIndex, record: OperationState): OperationState | undefined => {
+  const before = records.get(was(firstStepInRow(records, record)).follows)
+  return before && was(before).kind !== "step" ? before : undefined
+}
+
+/** The step that came after a token, and so may have handed it out, if nothing has come to it this time. */
+const skippedStepAfter = (records: RecordIndex, call: Identity | undefined): OperationState | undefined => {
+  const step = call?.kind === "token" && records.following(call.key).find((next) => was(next).kind === "step")
+  return step && step.detourFrom === undefined ? step : undefined
 }
 
 /** What speaks against a record that is not where it was. */
@@ -88,6 +98,7 @@ const objection = (
   if (token && token.key !== held!.key && signatureOf(was(token)) === signatureOf(held!)) {
     return Doubts.otherToken(identity, record, held!, token)
   }
+  if (token && token.key !== held!.key && skippedStepAfter(records, held)) return Doubts.elsewhere(identity, record)
   const { gap } = gapBefore(records, record)
   const leftOver = gap.find((skipped) => isLeftOver(records, skipped))
   if (leftOver) return Doubts.leftOver(leftOver)
@@ -100,9 +111,13 @@ const objection = (
 
 /** A token that was handed out by one step is now waited for after another. */
 const handedOutAnew = ({ records }: Evidence, { identity, after }: Arrival): Doubts.Doubt | undefined => {
-  if (identity.kind !== "signal" || after?.call?.kind !== "token" || after.base === after.identity.key) return undefined
-  const step = records.following(after.call.key).find((next) => was(next).kind === "step")
-  return step && step.detourFrom === undefined ? Doubts.handedOutAnew(identity, after.call, step) : undefined
+  const step = identity.kind === "signal" && after?.identity.kind === "step" && skippedStepAfter(records, after.call)
+  if (!step) return undefined
+  // The other step may have a record by now, from a replay that did not get as far as this.
+  const last = records.get(after.identity.key)
+  const first = last && firstStepInRow(records, last)
+  const isInItsPlace = !first || (first !== step && was(first).fork === was(step).fork)
+  return isInItsPlace ? Doubts.handedOutAnew(identity, after.call!, step) : undefined
 }
 
 /** Records that are of this operation's kind, name and arguments, and are somewhere else. */
@@ -139,13 +154,13 @@ const amongDetours = ({ records }: Evidence, { identity, after }: Arrival, recor
 const objectionToNew = ({ records }: Evidence, arrival: Arrival): Doubts.Doubt | undefined => {
   const { identity, after } = arrival
   if (namesItsTarget(identity)) return undefined
-  const isKept = (record: OperationState): boolean => record.detourFrom === undefined
   const rescoped = records.inAnyScope(identity).find((record) =>
-    isKept(record) && isRewrapped(was(record).scope, identity.scope) && standsIn(records, record, arrival)
+    !isOffPath(records, record, arrival) && isRewrapped(was(record).scope, identity.scope) &&
+    standsIn(records, record, arrival)
   )
   if (rescoped) return Doubts.rescoped(identity, rescoped)
   if (isTimer(identity)) return undefined
-  const later = records.following(after?.base).filter((record) => record.opening && isKept(record))
+  const later = records.following(after?.base).filter((record) => record.opening && record.detourFrom === undefined)
   const before = records.get(identity.follows)
   const isRepeat = before && later.length > 0 && signatureOf(was(before)) === signatureOf(identity)
   return isRepeat ? Doubts.repeated(identity, before) : undefined
@@ -160,7 +175,7 @@ export const judge = (evidence: Evidence, arrival: Arrival): Finding => {
   if (identity.kind === "sleep") return judgeSleep(evidence, arrival, candidates)
 
   const hasSamePrint = (record: OperationState): boolean => was(record).print === identity.print
-  const usable = candidates.filter((record) => !(isTimer(identity) && record.isAbandoned))
+  const usable = isTimer(identity) ? candidates.filter((record) => mayWaitAgain(record, arrival)) : candidates
   const alike = usable.filter(hasSamePrint)
   const doubt = handedOutAnew(evidence, arrival)
   if (doubt) return { record: alike[0], doubt }

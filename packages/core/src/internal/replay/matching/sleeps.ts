@@ -1,8 +1,18 @@
 /** The rule for plain sleeps, which is also how timeouts keep their outcomes. Most sleeps leave no record. */
-import { leadsTo } from "../execution/place.ts"
+import { isInForkBefore, leadsTo } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
-import { type Arrival, byOrder, type Evidence, type Finding, NEW, standsIn, was } from "./evidence.ts"
+import {
+  type Arrival,
+  byOrder,
+  type Evidence,
+  type Finding,
+  hasMoved,
+  mayWaitAgain,
+  NEW,
+  standsIn,
+  was
+} from "./evidence.ts"
 import { type RecordIndex, signatureOf } from "./recordIndex.ts"
 
 /** A timeout's sleep is the first thing that a fork does. */
@@ -10,7 +20,21 @@ const mayBeTimeout = ({ branch }: Arrival): boolean => branch.place === branch.o
 
 /** A record with nothing after it may be of a short sleep that is gone. */
 const ledSomewhere = (records: RecordIndex, record: OperationState): boolean =>
-  record.opening?.type !== "slept" || [...records.untaken].some((later) => was(later).seen! >= record.order)
+  record.opening?.type !== "slept" ||
+  records.all.some((later) => !later.isDelivered && was(later).seen! >= record.order)
+
+/** Leaves out the timeouts whose bodies have turned up somewhere other than beside this sleep. */
+const withTheirBodies = (
+  records: RecordIndex,
+  { identity }: Arrival,
+  sleeps: Array<OperationState>
+): Array<OperationState> => {
+  if (sleeps.length === 0) return sleeps
+  const strays = records.all.filter((other) => hasMoved(other) && other.identity!.follows !== identity.follows).map(was)
+  return sleeps.filter((sleep) =>
+    !strays.some(({ follows, fork }) => follows === was(sleep).follows && isInForkBefore(was(sleep).fork, fork))
+  )
+}
 
 /** A timeout that fired is found by the operations that it cut off, whatever its length is now. */
 const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: OperationState): boolean => {
@@ -21,6 +45,12 @@ const firedTimeout = ({ records, peers }: Evidence, arrival: Arrival, record: Op
     (identity.print === was(record).print ? 1 : 0)
   return peers.filter(mayBeTimeout).filter(covers).sort((a, b) => likeness(b) - likeness(a))[0] === arrival
 }
+
+/** Each has the better claim to a record that was made just where it stands. */
+const timeoutsAround = ({ peers }: Evidence, { branch }: Arrival): Array<Arrival> =>
+  peers.filter((peer) =>
+    peer.branch !== branch && mayBeTimeout(peer) && !peer.branch.group && branch.isWithin(peer.branch.parent!)
+  )
 
 /** Sleeps of one length. Where there are not as many as records, one that is in a record's very fork has it. */
 const amongSleeps = (group: ReadonlyArray<OperationState>, arrival: Arrival, all: ReadonlyArray<Arrival>): Finding => {
@@ -39,9 +69,9 @@ const amongSleeps = (group: ReadonlyArray<OperationState>, arrival: Arrival, all
 const ofOtherLength = (records: RecordIndex, arrival: Arrival, record: OperationState): Finding => {
   const { branch, identity } = arrival
   const wasInside = (other: OperationState): boolean =>
-    other.branch?.isWithin(branch.parent!) === true && other.identity?.follows === identity.follows &&
+    other.isTaken && other.branch!.isWithin(branch.parent!) && other.identity!.follows === identity.follows &&
     (!record.ending || was(other).seen! < record.order)
-  if (!mayBeTimeout(arrival) || records.someTaken(wasInside)) return { record }
+  if (!mayBeTimeout(arrival) || records.all.some(wasInside)) return { record }
   // If the recorded one has not fired, nothing is lost by starting afresh.
   return record.ending ? { record, doubt: Doubts.otherArguments(identity, record) } : NEW
 }
@@ -57,13 +87,15 @@ export const judgeSleep = (
   const fired = candidates.find((record) => firedTimeout(evidence, arrival, record))
   if (fired) return { record: fired }
 
+  const around = timeoutsAround(evidence, arrival)
   const others = candidates.filter((record) =>
     records.cutBy(record).every((cut) => signatureOf(was(cut)) === signatureOf(was(record))) &&
-    (!record.isAbandoned || (record.cutBy !== undefined && was(record).follows === identity.follows)) &&
+    mayWaitAgain(record, arrival) &&
+    !around.some(({ identity: { follows, fork } }) => follows === was(record).follows && fork === was(record).fork) &&
     (identity.fork !== undefined || was(record).fork === undefined)
   )
   const hasSameLength = (record: OperationState): boolean => was(record).print === identity.print
-  const near = others.filter((record) => standsIn(records, record, arrival))
+  const near = withTheirBodies(records, arrival, others.filter((record) => standsIn(records, record, arrival)))
   if (near.some(hasSameLength)) return amongSleeps(near.filter(hasSameLength), arrival, evidence.peers)
 
   const isInSameFork = (record: OperationState): boolean =>
@@ -74,7 +106,7 @@ export const judgeSleep = (
 
   const moved = mayBeTimeout(arrival) &&
     others.find((record) =>
-      record.ending && was(record).seen! <= identity.seen! && hasSameLength(record) && isInSameFork(record)
+      record.ending && was(record).seen! <= evidence.delivered && hasSameLength(record) && isInSameFork(record)
     )
   return moved ? { record: moved, doubt: Doubts.elsewhere(identity, moved) } : NEW
 }

@@ -46,6 +46,8 @@ export class WriteBuffer {
   /** Drops the unwritten entries that these would forget, and gives those that still have something to close. */
   close(closings: ReadonlyArray<ClosingEntry>): Array<ClosingEntry> {
     const forgotten = new Set(closings.flatMap(({ type, key }) => type === "forget" ? key : []))
+    // A detour is judged by the scope of its cause.
+    for (const { type, cause } of closings) if (type === "detour") forgotten.delete(cause!)
     const isDropped = (entry: NewEntry): entry is SleptEntry => entry.type === "slept" && forgotten.has(entry.key)
     const dropped = new Set(this.entries.filter(isDropped).map(({ key }) => key))
     this.entries = this.entries.filter((entry) => !isDropped(entry))

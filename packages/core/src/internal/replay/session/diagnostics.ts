@@ -12,11 +12,12 @@ export class Diagnostics {
     this.warned = new Set(session.run.doubts?.map(({ id }) => id))
   }
 
-  /** Logs a doubt and keeps it with the run, unless the run has had it before. */
+  /** Logs a doubt and stores it before another operation starts, unless the run has had it before. */
   warn(id: string, message: string): void {
     if (this.warned.has(id) || this.warned.size >= MAX_DOUBTS) return
     this.warned.add(id)
     this.session.buffer.doubt({ id, message })
+    this.session.requireFlush()
     this.host.warned(this.session, message)
   }
 
