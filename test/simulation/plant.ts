@@ -10,6 +10,8 @@ export interface Hunt<Module> {
   /** The module to load on the engine that has the bug. */
   readonly module: `test/${"simulation" | "programs"}/${string}`
   readonly seeds: number
+  /** Seeds to try before those. */
+  readonly first?: ReadonlyArray<number>
   /** Names the rule that this seed breaks with the bug, if it breaks none without. */
   readonly finds: (withBug: Module, seed: number) => string | undefined
 }
@@ -28,8 +30,8 @@ const copyWith = (bug: Bug, copy: string): void => {
   }
 }
 
-const search = <Module>({ seeds, finds }: Hunt<Module>, withBug: Module): string | undefined => {
-  for (let seed = 1; seed <= seeds; seed++) {
+const search = <Module>({ first = [], seeds, finds }: Hunt<Module>, withBug: Module): string | undefined => {
+  for (const seed of [...first, ...Array.from({ length: seeds }, (_, index) => index + 1)]) {
     const rule = finds(withBug, seed)
     if (rule) return `seed ${seed} breaks "${rule}"`
   }

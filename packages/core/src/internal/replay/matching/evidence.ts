@@ -87,6 +87,13 @@ export const byOrder = (
   const rivals = peers.filter(({ after }) => after?.base === arrival.after?.base)
     .sort((a, b) => compareForks(a.identity.fork, b.identity.fork))
   const record = firstOfEach[rivals.indexOf(arrival)]
-  if (rivals.length === firstOfEach.length || isTimer(arrival.identity)) return { record }
-  return { record, doubt: Doubts.lookAlikes(arrival.identity, record ?? firstOfEach.at(-1)!) }
+  if (rivals.length === firstOfEach.length) return { record }
+  if (!isTimer(arrival.identity)) {
+    return { record, doubt: Doubts.lookAlikes(arrival.identity, record ?? firstOfEach.at(-1)!) }
+  }
+  // A timer that is in a record's very fork has it.
+  const isAnothers = record && rivals.some(({ identity }) => identity.fork === was(record).fork)
+  return {
+    record: firstOfEach.find((one) => was(one).fork === arrival.identity.fork) ?? (isAnothers ? undefined : record)
+  }
 }
