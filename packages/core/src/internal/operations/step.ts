@@ -117,9 +117,15 @@ const inFlightTwice = (name: string): AnyEffect =>
       "Name them apart, as with an index or an id, or put each in a Step.scope."
   )
 
-/** Steps of one name may be in flight together if something has led to one of them and not to the other. */
+const wasTwin = ({ isRefused, opening }: OperationState): boolean => isRefused && !opening
+
+/**
+ * Steps of one name may be in flight together if something has led to one of them and not to the other. A replay refuses
+ * what was refused before, since a finalizer may have recorded something on the way out.
+ */
 const areTwins = (a: OperationState, b: OperationState): boolean =>
-  !a.recordedAs && !b.recordedAs && a.identity!.follows === b.identity!.follows && a.identity!.seen === b.identity!.seen
+  a.identity!.follows === b.identity!.follows &&
+  (wasTwin(a) || wasTwin(b) || (!a.recordedAs && !b.recordedAs && a.identity!.seen === b.identity!.seen))
 
 export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEffect => {
   const { execution } = branch
@@ -132,8 +138,8 @@ export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEff
     for (const other of others ?? []) {
       if (hasPositions && !areTwins(operation, other)) continue
       if (hasPositions) {
-        // A replay will find the other step's position, and so let this one through. It must not take a finalizer's record.
         session.matcher.reserve(operation)
+        if (!operation.isRefused) session.buffer.add({ type: "refuse", key: operation.key })
         execution.failureTracker.refused(branch)
       }
       return inFlightTwice(spec.name)

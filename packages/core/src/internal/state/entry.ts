@@ -109,7 +109,8 @@ export interface SleptEntry extends CallIdentity {
  * - `forget`: a retry is to do this again.
  * - `cut`: the run gave it up on getting the result of `cause`, which had won a race or was a timeout.
  * - `detour`: it came after the failure of `cause`, which ended an attempt, so a retry may never come to it.
- * - `refuse`: its schema refused its result when it first came, so a refusal on a replay is no sign of an edit.
+ * - `refuse`: its schema refused its result when it first came, so a refusal on a replay is no sign of an edit. Of a
+ *   step with no record: it was refused because another of its name was in flight.
  * - `redo`: its scope is to be done again, so neither its record nor its key is any operation's now.
  */
 export interface ClosingEntry {

@@ -4,6 +4,7 @@
  */
 import type { Identity } from "../../state/entry.ts"
 import { descendsFrom, scopeOfFailure } from "../execution/failureTracker.ts"
+import { compareForks } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
 import {
@@ -86,6 +87,14 @@ const skippedStepAfter = (records: RecordIndex, call: Identity | undefined): Ope
   return step && step.detourFrom === undefined ? step : undefined
 }
 
+/**
+ * Whether a look-alike has a record from the other side of this one. When one fork has gone and another has come, a
+ * shifted operation can stand exactly where its neighbour stood.
+ */
+const hasCrossed = (other: OperationState, record: OperationState, { follows, fork }: Identity): boolean =>
+  other.isTaken && other.identity!.follows === follows && was(other).follows === was(record).follows &&
+  compareForks(other.identity!.fork, fork) * compareForks(was(other).fork, was(record).fork) < 0
+
 /** What speaks against a record that is not where it was. */
 const objection = (
   { records, attemptFrom }: Evidence,
@@ -99,6 +108,8 @@ const objection = (
     return Doubts.otherToken(identity, record, held!, token)
   }
   if (token && token.key !== held!.key && skippedStepAfter(records, held)) return Doubts.elsewhere(identity, record)
+  const crossed = [...records.like(identity)].find((other) => hasCrossed(other, record, identity))
+  if (crossed) return Doubts.takenAway(identity, crossed)
   const { gap } = gapBefore(records, record)
   const leftOver = gap.find((skipped) => isLeftOver(records, skipped))
   if (leftOver) return Doubts.leftOver(leftOver)
