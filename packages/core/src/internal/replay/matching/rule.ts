@@ -70,10 +70,10 @@ export const isLeftOver = (records: RecordIndex, record: OperationState): boolea
 const firstStepInRow = (records: RecordIndex, record: OperationState): OperationState => {
   const row = new Set([record])
   for (const step of row) {
-    const before = records.get(was(record = step).follows)
+    const before = records.get(was(step).follows)
     if (before && was(before).kind === "step") row.add(before)
   }
-  return record
+  return [...row].at(-1)!
 }
 
 const lastCallBefore = (records: RecordIndex, record: OperationState): OperationState | undefined => {
@@ -107,12 +107,17 @@ const objection = (
   if (token && token.key !== held!.key && signatureOf(was(token)) === signatureOf(held!)) {
     return Doubts.otherToken(identity, record, held!, token)
   }
-  if (token && token.key !== held!.key && skippedStepAfter(records, held)) return Doubts.elsewhere(identity, record)
   const crossed = [...records.like(identity)].find((other) => hasCrossed(other, record, identity))
   if (crossed) return Doubts.takenAway(identity, crossed)
+  if (token && token.key !== held!.key && skippedStepAfter(records, held)) return Doubts.elsewhere(identity, record)
   const { gap } = gapBefore(records, record)
   const leftOver = gap.find((skipped) => isLeftOver(records, skipped))
   if (leftOver) return Doubts.leftOver(leftOver)
+  // A scope that seems to be gone may only have been taken off.
+  const skippedAlike = records.inAnyScope(identity).filter((other) => gap.includes(other))
+  if (skippedAlike.some((other) => isRewrapped(was(other).scope, identity.scope))) {
+    return Doubts.elsewhere(identity, record)
+  }
   const isOnAnotherPath = gap.length > 0 && after?.base !== after?.identity.key
   const isOfEarlierAttempt = identity.kind === "timer" && (record.opening?.seq ?? Infinity) < attemptFrom
   return isOnAnotherPath && (identity.kind === "token" || isOfEarlierAttempt)
