@@ -27,12 +27,6 @@ export const bugs: ReadonlyArray<Bug> = [
     to: "const { identity } = question"
   },
   {
-    name: "a loser that starts again",
-    file: "replay/matching/positional.ts",
-    from: "lastResult && lastResult !== operation.cutBy",
-    to: "lastResult && false"
-  },
-  {
     name: "no wait for a slower promise",
     file: "replay/matching/positional.ts",
     from: "due && this.session.branches.blockedOutside().length > 0",

@@ -4,7 +4,7 @@ import { Duration, Effect, Layer, Schema, TestClock } from "effect"
 import { Metadata, Runs, Step, Storage, Task, Token, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import { onEveryStorage, startExecutor } from "../../../test/support/engine.ts"
-import { look } from "../../../test/support/workflows.ts"
+import { launchEditable, look, witness } from "../../../test/support/workflows.ts"
 
 const slowReads = Layer.effect(
   Storage.Storage,
@@ -78,5 +78,21 @@ onEveryStorage("a schema that sleeps", (test) => {
     const run = yield* Parent.trigger()
     yield* TestClock.adjust("1 minute")
     expect((yield* Runs.retrieve(run)).output).toEqual(["step", "token", "child"])
+  })
+})
+
+onEveryStorage("the loser of a race", (test) => {
+  test("does not start again after a deploy has removed the winner", function*() {
+    const { seen, note } = witness()
+    const slow = Step.run("slow", Effect.delay(note("slow"), "2 seconds"))
+    const fast = Step.run("fast", Effect.delay(note("fast"), "1 second"))
+    const run = yield* launchEditable(
+      (isNew) => Effect.zipRight(Effect.race(slow, isNew ? Effect.never : fast), Wait.for("1 day")),
+      { replay: "strict" }
+    )
+    yield* look(run, "1 minute")
+    yield* run.deploy()
+    expect((yield* look(run, "2 days")).divergence?.message).toContain("how a race or a timeout ended")
+    expect(seen).toEqual(["fast"])
   })
 })
