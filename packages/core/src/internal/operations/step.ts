@@ -117,15 +117,15 @@ const inFlightTwice = (name: string): AnyEffect =>
       "Name them apart, as with an index or an id, or put each in a Step.scope."
   )
 
-const wasTwin = ({ isRefused, opening }: OperationState): boolean => isRefused && !opening
-
 /**
  * Steps of one name may be in flight together if something has led to one of them and not to the other. A replay refuses
  * what was refused before, since a finalizer may have recorded something on the way out.
  */
-const areTwins = (a: OperationState, b: OperationState): boolean =>
-  a.identity!.follows === b.identity!.follows &&
-  (wasTwin(a) || wasTwin(b) || (!a.recordedAs && !b.recordedAs && a.identity!.seen === b.identity!.seen))
+const isTwinOf = (step: OperationState, other: OperationState): boolean => {
+  const [own, others] = [step.identity!, other.identity!]
+  if (own.follows !== others.follows) return false
+  return (step.isRefused && !step.opening) || (!step.recordedAs && !other.recordedAs && own.seen === others.seen)
+}
 
 export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEffect => {
   const { execution } = branch
@@ -136,7 +136,7 @@ export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEff
     const others = execution.steps.get(labelOf(operation.identity!))
     const { hasPositions } = session.matcher
     for (const other of others ?? []) {
-      if (hasPositions && !areTwins(operation, other)) continue
+      if (hasPositions && !isTwinOf(operation, other)) continue
       if (hasPositions) {
         session.matcher.reserve(operation)
         if (!operation.isRefused) session.buffer.add({ type: "refuse", key: operation.key })
