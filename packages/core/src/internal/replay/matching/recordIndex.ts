@@ -68,6 +68,8 @@ export class RecordIndex {
       // A record that a retry has made again may be of other arguments, and belongs to them alone.
       if (record.opening === entry) record.recordedAs = identity
       const isSettled = entry.type === "place" && entry.isSettled === true
+      // A key that was only reserved may have passed to another operation, and then the result is that one's.
+      if (entry.type === "place" && !isSettled && entry.seq < (record.opening?.seq ?? 0)) continue
       if (isFirst || entry.type === "place" || record.opening === entry) {
         this.byAddress.add(addressOf(identity), { record, print: identity.print, isSettled })
       }
