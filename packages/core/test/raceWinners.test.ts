@@ -96,3 +96,40 @@ onEveryStorage("the loser of a race", (test) => {
     expect(seen).toEqual(["fast"])
   })
 })
+
+onEveryStorage("a timeout", (test) => {
+  test("stops the run if a deploy makes it cut off a body that had finished", function*() {
+    const { seen, note } = witness()
+    const run = yield* launchEditable((isNew) =>
+      Effect.gen(function*() {
+        const primary = Effect.zipRight(isNew ? Wait.for("1 hour") : Effect.void, Step.run("charge", note("primary")))
+        const outcome = yield* Effect.timeoutOption(primary, "1 minute")
+        if (outcome._tag === "None") yield* Step.run("charge", note("backup"))
+        yield* Effect.never
+      }), { replay: "strict" })
+    yield* look(run, "1 second")
+    yield* run.deploy()
+    expect((yield* look(run, "2 hours")).divergence?.message).toContain("how a race or a timeout ended")
+    expect(seen).toEqual(["primary"])
+  })
+
+  test("gets its full time on a retry whose replay is slow", function*() {
+    const clock = yield* Effect.clock
+    let tries = 0
+    const call = Step.run("call", Effect.suspend(() => ++tries === 1 ? Effect.never : Effect.sleep("1 second")))
+    const task = Task.make({
+      id: "slow replay",
+      retry: { maxAttempts: 2 },
+      run: () =>
+        Effect.gen(function*() {
+          const fiber = yield* Effect.fork(Effect.either(Effect.timeout(call, "2 seconds")))
+          yield* clock.sleep(Duration.seconds(3))
+          yield* Step.run("other", Effect.void)
+          yield* Effect.flatten(fiber)
+        })
+    })
+    yield* startExecutor({ tasks: [task] })
+    expect(yield* look(yield* task.trigger(), "1 minute")).toMatchObject({ status: "COMPLETED" })
+    expect(tries).toBe(2)
+  })
+})

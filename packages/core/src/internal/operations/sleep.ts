@@ -33,10 +33,11 @@ const timeInMemory = (
   session.parker.sleeps.set(operation, { identity, until, cancel: () => interruptSoon(timer) })
 }
 
+/** With no `askedAt`, it counts from its turn to start. */
 const durableSleep = (
   branch: Branch,
   operation: OperationState,
-  startedAt: number,
+  askedAt: number | undefined,
   millis: number
 ): Effect.Effect<void> => {
   const { execution } = branch
@@ -44,10 +45,11 @@ const durableSleep = (
   const identity = operation.identity as CallIdentity
   session.buffer.undrop(operation)
   execution.openSleeps.delete(operation.key)
-  const until = operation.opening?.type === "call" ? operation.opening.until! : startedAt + millis
+  let until = operation.opening?.type === "call" ? operation.opening.until! : (askedAt ?? engine.now()) + millis
   const start = Effect.sync(() => {
-    if (operation.opening) session.write((fence) => recordWait(fence, identity, { until }))
-    else timeInMemory(branch, operation, identity, startedAt, until)
+    if (operation.opening) return session.write((fence) => recordWait(fence, identity, { until }))
+    const startedAt = askedAt ?? engine.now()
+    timeInMemory(branch, operation, identity, startedAt, until = startedAt + millis)
   })
   // Starting a sleep does not end a replay: a timeout that never fired is started again on every one.
   const take = (isStarted: boolean): Effect.Effect<void> =>
@@ -75,8 +77,12 @@ export const sleepOn = (clock: Clock.Clock) => (millis: number): Effect.Effect<v
     if (until > END_OF_TIME) return Effect.never
     if (!branch || branch.enclosure || branch.session.isOver) return sleepUntil(clock, until)
     branch.scope = currentScope.of(fiber)
+    const { journal, matcher } = branch.session
+    // A replay holds back a timeout's body until the records are reached, and that time is not the body's.
+    const isHeldBack = branch.isAtStartOfFork && matcher.hasPositions && journal.hasUnreached()
+    const askedAt = isHeldBack ? undefined : until - millis
     return Eager.flatMap(
       branch.execution.find(branch, { kind: "sleep", name: "", print: String(millis) }),
-      (operation) => operation ? durableSleep(branch, operation, until - millis, millis) : sleepUntil(clock, until)
+      (operation) => operation ? durableSleep(branch, operation, askedAt, millis) : sleepUntil(clock, until)
     )
   })

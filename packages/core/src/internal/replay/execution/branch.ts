@@ -108,6 +108,11 @@ export class Branch {
     })
   }
 
+  /** Whether it is a fork that has been given no result yet, as the one that times a timeout is. */
+  get isAtStartOfFork(): boolean {
+    return this.parent !== undefined && this.place === this.origin
+  }
+
   isWithin(other: Branch): boolean {
     return this === other || this.parent?.isWithin(other) === true
   }

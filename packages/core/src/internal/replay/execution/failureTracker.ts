@@ -76,7 +76,7 @@ export class FailureTracker {
 
   /** A sleep may be a timeout if it is the first thing that a fork does. */
   slept(branch: Branch, key: string): void {
-    const isFirst = branch.parent !== undefined && branch.place === branch.origin
+    const isFirst = branch.isAtStartOfFork
     const errorPath = isFirst && branch.errorPath === branch.parent!.errorPath
       ? this.extendPath(branch, key)
       : undefined

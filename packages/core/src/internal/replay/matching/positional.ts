@@ -96,7 +96,7 @@ export class PositionalMatcher implements Matcher {
     const { buffer, sequencer: { lastResult, delivered } } = this.session
     const { identity, key, recordedAs } = operation
     if (lastResult?.identity?.kind === "sleep") {
-      const doubt = objectionToFiring(this.records, lastResult)
+      const doubt = objectionToFiring(this.records, lastResult, operation)
       if (doubt && !this.accept(doubt)) return
     }
     if (identity?.kind === "sleep") {
@@ -144,7 +144,7 @@ export class PositionalMatcher implements Matcher {
 
   /** A timeout that lost must lose again, however long the promise that it covers takes this time. */
   withholds({ identity, branch }: OperationState): boolean {
-    const due = identity?.kind === "sleep" && branch!.place === branch!.origin && this.dueBefore(Infinity)
+    const due = identity?.kind === "sleep" && branch!.isAtStartOfFork && this.dueBefore(Infinity)
     const parent = due && identity.seen! <= seenBy(due) && branch!.parent
     return !!parent &&
       this.session.branches.blockedOutside().some((other) => other !== parent && other.isWithin(parent))

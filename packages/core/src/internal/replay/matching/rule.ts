@@ -118,6 +118,11 @@ const objection = (
   if (skippedAlike.some((other) => isRewrapped(was(other).scope, identity.scope))) {
     return Doubts.elsewhere(identity, record)
   }
+  // What came before a failure and now comes after it may be of the next try.
+  const failure = records.get(arrival.errorPath?.key)
+  if (identity.kind === "timer" && record.ending && failure && was(failure).seen! >= record.order) {
+    return Doubts.elsewhere(identity, record)
+  }
   const isOnAnotherPath = gap.length > 0 && after?.base !== after?.identity.key
   const isOfEarlierAttempt = identity.kind === "timer" && (record.opening?.seq ?? Infinity) < attemptFrom
   return isOnAnotherPath && (identity.kind === "token" || isOfEarlierAttempt)

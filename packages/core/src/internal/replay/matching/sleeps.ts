@@ -16,7 +16,7 @@ import {
 import { type RecordIndex, signatureOf } from "./recordIndex.ts"
 
 /** A timeout's sleep is the first thing that a fork does. */
-const mayBeTimeout = ({ branch }: Arrival): boolean => branch.place === branch.origin && branch.parent !== undefined
+const mayBeTimeout = ({ branch }: Arrival): boolean => branch.isAtStartOfFork
 
 /** A record with nothing after it may be of a short sleep that is gone. */
 const ledSomewhere = (records: RecordIndex, record: OperationState): boolean =>
@@ -111,13 +111,35 @@ export const judgeSleep = (
   return moved ? { record: moved, doubt: Doubts.elsewhere(identity, moved) } : NEW
 }
 
-/** What speaks against a timeout's firing: an earlier record of what came after it, with nothing in between. */
-export const objectionToFiring = (records: RecordIndex, fired: OperationState): Doubts.Doubt | undefined => {
+/** The records that the run has not come to, and that were next in a timeout's body or followed on from it. */
+const aheadOfBody = (records: RecordIndex, fired: OperationState, cut: OperationState): Array<OperationState> => {
   const timeout = fired.identity!
-  const next = records.following(timeout.follows).find((record) =>
-    record.opening && record.opening.seq < fired.opening!.seq && record.detourFrom === undefined &&
-    was(record).fork !== timeout.fork &&
+  let body = cut.branch
+  while (body && body.parent !== fired.branch!.parent) body = body.parent
+  if (!body) return []
+  const reached = records.all.filter(({ isTaken, branch }) => isTaken && branch!.isWithin(body))
+  return [
+    ...records.following(timeout.follows).filter((record) => isInForkBefore(timeout.fork, was(record).fork)),
+    ...reached.flatMap(({ key }) => records.following(key))
+  ]
+}
+
+/** What speaks against a timeout's cutting off an operation: an earlier record of what lies beyond that operation. */
+export const objectionToFiring = (
+  records: RecordIndex,
+  fired: OperationState,
+  cut: OperationState
+): Doubts.Doubt | undefined => {
+  const timeout = fired.identity!
+  const stands = ({ opening, detourFrom }: OperationState): boolean => opening !== undefined && detourFrom === undefined
+  const after = records.following(timeout.follows).find((record) =>
+    stands(record) && record.opening!.seq < fired.opening!.seq && was(record).fork !== timeout.fork &&
     leadsTo(was(record).fork, timeout.fork)
   )
+  const isFirstFiring = records.untaken.size > 0 && records.cutBy(fired).length === 0
+  const next = after ??
+    (isFirstFiring ? aheadOfBody(records, fired, cut) : []).find((record) =>
+      stands(record) && was(record).kind !== "sleep" && was(record).seen! < fired.order
+    )
   return next && Doubts.newlyLate(timeout, next)
 }

@@ -88,12 +88,15 @@ export class Parker {
 
   /**
    * A result that woke the run may belong to a branch that is still busy with a promise on its way there. If the
-   * run parked now and went cold, nothing would wake it for that result again.
+   * run parked now and went cold, nothing would wake it for that result again. And a timeout around such a branch would
+   * fire, though the record ahead shows that it was in time.
    */
   private awaitsReplay(): boolean {
     const { session } = this
     const isNews = ({ ending }: OperationState): boolean =>
       ending?.type === "result" && ending.seq > (session.run.heardSeq ?? 0)
-    return session.journal.hasUnreached(isNews) && this.isPatient()
+    const mayBeOnItsWay = session.journal.hasUnreached(isNews) ||
+      (session.matcher.hasPositions && session.journal.hasUnreached() && session.branches.blockedOutside().length > 0)
+    return mayBeOnItsWay && this.isPatient()
   }
 }
