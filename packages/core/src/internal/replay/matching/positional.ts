@@ -15,7 +15,7 @@ import type { Matcher, ScopeUse } from "./matcher.ts"
 import { type Patch, showsPassing } from "./patches.ts"
 import { Keys, labelOf, RecordIndex, signatureOf } from "./recordIndex.ts"
 import { exactRecord, isLeftOver, judge, startsWith } from "./rule.ts"
-import { objectionToFiring } from "./sleeps.ts"
+import { isFiringLeftOver, objectionToFiring } from "./sleeps.ts"
 
 interface Question extends Arrival {
   answer(operation: OperationState | undefined): void
@@ -39,6 +39,8 @@ export class PositionalMatcher implements Matcher {
   private readonly questions = new Set<Question>()
   private readonly patches = new Map<(hasPassed: boolean) => void, Patch>()
   private readonly moved = new Set<OperationState>()
+  /** The signatures of the sleeps that the replay has come to. Most have no record to show it. */
+  private readonly sleepsMet = new Set<string>()
   /** The fibers that have had no answer, refused ones too. Interruption does not reach those inside a finalizer. */
   private readonly unanswered = new Set<(result: Effect.Effect<never>) => void>()
   private isClosed = false
@@ -64,6 +66,7 @@ export class PositionalMatcher implements Matcher {
     if (exact) return Effect.succeed(this.give(arrival, exact))
     identity.key = this.keys.next(identity)
     if (this.isSpent) return Effect.succeed(this.give(arrival, undefined))
+    if (kind === "sleep") this.sleepsMet.add(signatureOf(identity))
     return this.ask((answer) => {
       const question = { ...arrival, answer }
       this.questions.add(question)
@@ -151,9 +154,11 @@ export class PositionalMatcher implements Matcher {
   }
 
   mayEnd(): boolean {
-    return [...this.records.untaken].every((record) =>
-      !isLeftOver(this.records, record) || this.accept(Doubts.leftOver(record))
-    )
+    const { records, sleepsMet } = this
+    const isSuspect = (record: OperationState): boolean =>
+      isLeftOver(records, record) ||
+      (sleepsMet.has(signatureOf(record.recordedAs!)) && isFiringLeftOver(records, record))
+    return [...records.untaken].every((record) => !isSuspect(record) || this.accept(Doubts.leftOver(record)))
   }
 
   close(): void {

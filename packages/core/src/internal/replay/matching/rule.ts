@@ -168,7 +168,9 @@ const amongDetours = ({ records }: Evidence, { identity, after }: Arrival, recor
   if (!isOfLaterTurn) return { record, doubt: Doubts.afterFailure(identity, record) }
   // A token or a timer has no name, so it does not show which turn this is.
   const isNameless = was(before).kind === "token" || isTimer(was(before))
-  return isNameless ? { record: undefined, doubt: Doubts.afterFailure(identity, record) } : NEW
+  // If a step that failed is this one after all, it would be tried again under another `Step.key`.
+  const hasFailed = identity.kind === "step" && !record.opening
+  return isNameless || hasFailed ? { record: undefined, doubt: Doubts.afterFailure(identity, record) } : NEW
 }
 
 /** What speaks against running an operation as new, in a place that the run had gone past. */

@@ -1,5 +1,5 @@
 /** The rule for plain sleeps, which is also how timeouts keep their outcomes. Most sleeps leave no record. */
-import { isInForkBefore, leadsTo } from "../execution/place.ts"
+import { isInForkBefore, isLastFork, leadsTo } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
 import {
@@ -17,6 +17,10 @@ import { type RecordIndex, signatureOf } from "./recordIndex.ts"
 
 /** A timeout's sleep is the first thing that a fork does. */
 const mayBeTimeout = ({ branch }: Arrival): boolean => branch.isAtStartOfFork
+
+const stands = ({ opening, detourFrom }: OperationState): boolean => opening !== undefined && detourFrom === undefined
+
+const isTimeout = (record: OperationState): boolean => was(record).kind === "sleep" && isLastFork(was(record).fork)
 
 /** A record with nothing after it may be of a short sleep that is gone. */
 const ledSomewhere = (records: RecordIndex, record: OperationState): boolean =>
@@ -62,7 +66,11 @@ const amongSleeps = (group: ReadonlyArray<OperationState>, arrival: Arrival, all
   const own = group.find((record) => was(record).fork === arrival.identity.fork)
   if (own) return { record: own }
   const unowned = group.filter((record) => !peers.some(({ identity }) => identity.fork === was(record).fork))
-  return byOrder(unowned, arrival, peers.filter(({ identity }) => !forks.has(identity.fork)))
+  const strays = peers.filter(({ identity }) => !forks.has(identity.fork))
+  // A timeout's record is not for a sleep in its body.
+  const timeouts = strays.filter(({ identity }) => isLastFork(identity.fork))
+  const areTimeouts = timeouts.length > 0 && unowned.every(isTimeout)
+  return byOrder(unowned, arrival, areTimeouts ? timeouts : strays)
 }
 
 /** The length may be jittered, or edited. But a timeout around a promise may be gone, and this one be another. */
@@ -111,6 +119,11 @@ export const judgeSleep = (
   return moved ? { record: moved, doubt: Doubts.elsewhere(identity, moved) } : NEW
 }
 
+/** Whether a timeout fired and led to other work, and the run has come to neither. */
+export const isFiringLeftOver = (records: RecordIndex, record: OperationState): boolean =>
+  record.ending !== undefined && stands(record) && isTimeout(record) &&
+  records.following(was(record).follows).some((later) => stands(later) && was(later).seen! >= record.order)
+
 /** The records that the run has not come to, and that were next in a timeout's body or followed on from it. */
 const aheadOfBody = (records: RecordIndex, fired: OperationState, cut: OperationState): Array<OperationState> => {
   const timeout = fired.identity!
@@ -131,10 +144,9 @@ export const objectionToFiring = (
   cut: OperationState
 ): Doubts.Doubt | undefined => {
   const timeout = fired.identity!
-  const stands = ({ opening, detourFrom }: OperationState): boolean => opening !== undefined && detourFrom === undefined
   const after = records.following(timeout.follows).find((record) =>
     stands(record) && record.opening!.seq < fired.opening!.seq && was(record).fork !== timeout.fork &&
-    leadsTo(was(record).fork, timeout.fork)
+    leadsTo(was(record).fork, timeout.fork) && !isTimeout(record)
   )
   const isFirstFiring = records.untaken.size > 0 && records.cutBy(fired).length === 0
   const next = after ??
