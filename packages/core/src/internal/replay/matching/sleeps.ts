@@ -122,7 +122,9 @@ export const judgeSleep = (
 /** Whether a timeout fired and led to other work, and the run has come to neither. */
 export const isFiringLeftOver = (records: RecordIndex, record: OperationState): boolean =>
   record.ending !== undefined && stands(record) && isTimeout(record) &&
-  records.following(was(record).follows).some((later) => stands(later) && was(later).seen! >= record.order)
+  records.following(was(record).follows).some((later) =>
+    stands(later) && was(later).seen! >= record.order && leadsTo(was(later).fork, was(record).fork)
+  )
 
 /** The records that the run has not come to, and that were next in a timeout's body or followed on from it. */
 const aheadOfBody = (records: RecordIndex, fired: OperationState, cut: OperationState): Array<OperationState> => {
