@@ -45,6 +45,24 @@ describeInBrowser("the dashboard", (open) => {
     await textOf(header(page)).toMatch(/^Runs/)
   })
 
+  it("takes a key from the moment that its rows are on the page", async () => {
+    const site = await startSite([Patient])
+    await site.run(Patient.trigger())
+    const page = await open(`${site.url}/#/runs?tag=none`)
+    await page.getByText("No runs match").waitFor()
+    const focused = await page.evaluate(() =>
+      new Promise((resolve) => {
+        new MutationObserver(() => {
+          if (!document.querySelector("tbody tr")) return
+          document.body.dispatchEvent(new KeyboardEvent("keydown", { key: "j", bubbles: true }))
+          resolve(document.activeElement!.tagName)
+        }).observe(document.body, { childList: true, subtree: true })
+        location.hash = "#/runs"
+      })
+    )
+    expect(focused).toBe("TR")
+  })
+
   it("shows markup as text, wherever a user's words appear", async () => {
     const markup = `<img src=x onerror="document.title='x'"><u>u</u>`
     const Marked = Task.make({

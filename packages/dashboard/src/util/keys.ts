@@ -1,4 +1,4 @@
-import { useEffect, useEffectEvent } from "react"
+import { useEffectEvent, useLayoutEffect } from "react"
 
 const isForPage = (event: KeyboardEvent): boolean =>
   !event.ctrlKey && !event.metaKey && !event.altKey && !event.defaultPrevented &&
@@ -18,7 +18,8 @@ export const useShortcuts = (shortcuts: Readonly<Record<string, (() => void) | u
     event.preventDefault()
     action()
   })
-  useEffect(() => {
+  // A passive effect would lose a key that is pressed just as the page appears.
+  useLayoutEffect(() => {
     const listener = (event: KeyboardEvent): void => onKey(event)
     document.addEventListener("keydown", listener)
     return () => document.removeEventListener("keydown", listener)
