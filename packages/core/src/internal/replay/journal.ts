@@ -65,16 +65,14 @@ export class Journal {
     this.loadedLength = this.length
     if (entries.length === 0) return NO_PAST
     this.past = []
-    const standing = ({ opening, detourFrom, isRedone }: OperationState): boolean =>
-      opening !== undefined && detourFrom === undefined && !isRedone
-    this.unreached = new Set([...this.operations.values()].filter(standing))
+    this.unreached = new Set([...this.operations.values()].filter(({ isStanding }) => isStanding))
     let lastBegun = 0
     for (const { opening } of this.unreached) lastBegun = Math.max(lastBegun, opening!.seq)
     for (const entry of entries) {
       if ("seen" in entry) this.lastSeen = Math.max(this.lastSeen, entry.seen ?? 0)
       if (entry.type !== "cut") continue
       const cause = this.operations.get(entry.cause!)
-      this.operation(entry.key).cutBy = cause && standing(cause) && cause.opening!.seq < entry.seq ? cause : undefined
+      this.operation(entry.key).cutBy = cause?.isStanding && cause.opening!.seq < entry.seq ? cause : undefined
     }
     return { entries, lastBegun }
   }

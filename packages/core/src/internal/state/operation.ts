@@ -32,6 +32,11 @@ export class OperationRecord {
     return ending.seen === undefined ? ending.after + 0.5 : ending.after
   }
 
+  /** Whether it has a record that no retry has set aside. */
+  get isStanding(): boolean {
+    return this.opening !== undefined && this.detourFrom === undefined && !this.isRedone
+  }
+
   /** Whether it has yet to be started, or to be opened again. */
   get needsStart(): boolean {
     return this.ending === undefined && (this.opening === undefined || this.isAbandoned)

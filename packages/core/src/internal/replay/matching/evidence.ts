@@ -2,7 +2,7 @@
 import type { Identity } from "../../state/entry.ts"
 import type { Branch } from "../execution/branch.ts"
 import type { ErrorPath } from "../execution/failureTracker.ts"
-import { compareForks, type Link } from "../execution/place.ts"
+import { compareForks, isLastFork, type Link } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
 import { type RecordIndex, signatureOf } from "./recordIndex.ts"
@@ -36,6 +36,10 @@ export interface Evidence {
 export const NEW: Finding = { record: undefined }
 
 export const was = (record: OperationState): Identity => record.recordedAs!
+
+/** Whether a record is of a sleep that stood where a timeout's does. */
+export const wasTimeout = (record: OperationState): boolean =>
+  was(record).kind === "sleep" && isLastFork(was(record).fork)
 
 /** Whether a record has been given to an operation with another predecessor. */
 export const hasMoved = (record: OperationState): boolean =>

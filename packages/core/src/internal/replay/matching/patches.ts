@@ -1,7 +1,7 @@
 /** The rule for `Step.patched`: a run had passed a patch if a replay cannot come to some record without passing it. */
-import { isLastFork, leadsTo } from "../execution/place.ts"
+import { leadsTo } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
-import { type Arrival, was } from "./evidence.ts"
+import { type Arrival, was, wasTimeout } from "./evidence.ts"
 import { signatureOf } from "./recordIndex.ts"
 
 /** Where a branch has come to a patch. */
@@ -11,8 +11,7 @@ export interface Patch {
 }
 
 /** A timeout that was running when the run parked may have been around a promise that is absent this time. */
-const isPendingTimeout = ({ opening }: OperationState): boolean =>
-  opening?.type === "call" && opening.kind === "sleep" && isLastFork(opening.fork)
+const isPendingTimeout = (record: OperationState): boolean => record.opening?.type === "call" && wasTimeout(record)
 
 /** `waiting` are the operations that have yet to be given their records, as when their forks have shifted. */
 export const showsPassing = (record: OperationState, patch: Patch, waiting: Iterable<Arrival>): boolean => {

@@ -183,7 +183,7 @@ const objectionToNew = ({ records }: Evidence, arrival: Arrival): Doubts.Doubt |
   )
   if (rescoped) return Doubts.rescoped(identity, rescoped)
   if (isTimer(identity)) return undefined
-  const later = records.following(after?.base).filter((record) => record.opening && record.detourFrom === undefined)
+  const later = records.following(after?.base).filter(({ isStanding }) => isStanding)
   const before = records.get(identity.follows)
   const isRepeat = before && later.length > 0 && signatureOf(was(before)) === signatureOf(identity)
   return isRepeat ? Doubts.repeated(identity, before) : undefined

@@ -11,16 +11,13 @@ import {
   mayWaitAgain,
   NEW,
   standsIn,
-  was
+  was,
+  wasTimeout
 } from "./evidence.ts"
 import { type RecordIndex, signatureOf } from "./recordIndex.ts"
 
 /** A timeout's sleep is the first thing that a fork does. */
 const mayBeTimeout = ({ branch }: Arrival): boolean => branch.isAtStartOfFork
-
-const stands = ({ opening, detourFrom }: OperationState): boolean => opening !== undefined && detourFrom === undefined
-
-const isTimeout = (record: OperationState): boolean => was(record).kind === "sleep" && isLastFork(was(record).fork)
 
 /** A record with nothing after it may be of a short sleep that is gone. */
 const ledSomewhere = (records: RecordIndex, record: OperationState): boolean =>
@@ -69,7 +66,7 @@ const amongSleeps = (group: ReadonlyArray<OperationState>, arrival: Arrival, all
   const strays = peers.filter(({ identity }) => !forks.has(identity.fork))
   // A timeout's record is not for a sleep in its body.
   const timeouts = strays.filter(({ identity }) => isLastFork(identity.fork))
-  const areTimeouts = timeouts.length > 0 && unowned.every(isTimeout)
+  const areTimeouts = timeouts.length > 0 && unowned.every(wasTimeout)
   return byOrder(unowned, arrival, areTimeouts ? timeouts : strays)
 }
 
@@ -121,9 +118,9 @@ export const judgeSleep = (
 
 /** Whether a timeout fired and led to other work, and the run has come to neither. */
 export const isFiringLeftOver = (records: RecordIndex, record: OperationState): boolean =>
-  record.ending !== undefined && stands(record) && isTimeout(record) &&
+  record.ending !== undefined && record.isStanding && wasTimeout(record) &&
   records.following(was(record).follows).some((later) =>
-    stands(later) && was(later).seen! >= record.order && leadsTo(was(later).fork, was(record).fork)
+    later.isStanding && was(later).seen! >= record.order && leadsTo(was(later).fork, was(record).fork)
   )
 
 /** The records that the run has not come to, and that were next in a timeout's body or followed on from it. */
@@ -147,13 +144,14 @@ export const objectionToFiring = (
 ): Doubts.Doubt | undefined => {
   const timeout = fired.identity!
   const after = records.following(timeout.follows).find((record) =>
-    stands(record) && record.opening!.seq < fired.opening!.seq && was(record).fork !== timeout.fork &&
-    leadsTo(was(record).fork, timeout.fork) && !isTimeout(record)
+    record.isStanding && record.opening!.seq < fired.opening!.seq && was(record).fork !== timeout.fork &&
+    leadsTo(was(record).fork, timeout.fork) && !wasTimeout(record)
   )
-  const isFirstFiring = records.untaken.size > 0 && records.cutBy(fired).length === 0
-  const next = after ??
-    (isFirstFiring ? aheadOfBody(records, fired, cut) : []).find((record) =>
-      stands(record) && was(record).kind !== "sleep" && was(record).seen! < fired.order
-    )
-  return next && Doubts.newlyLate(timeout, next)
+  if (after) return Doubts.newlyLate(timeout, after)
+  const hasFiredBefore = records.cutBy(fired).length > 0
+  if (hasFiredBefore || records.untaken.size === 0) return undefined
+  const ahead = aheadOfBody(records, fired, cut).find((record) =>
+    record.isStanding && was(record).kind !== "sleep" && was(record).seen! < fired.order
+  )
+  return ahead && Doubts.newlyLate(timeout, ahead)
 }
