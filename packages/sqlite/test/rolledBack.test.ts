@@ -1,9 +1,9 @@
-/** Some failures make SQLite roll back a whole transaction, of which `withTransaction` knows nothing. */
+/** Some failures make SQLite roll back a whole transaction, or keep it open, of which `withTransaction` knows nothing. */
 import { SqlClient } from "@effect/sql"
 import { SqliteClient } from "@effect/sql-sqlite-node"
 import { expect, it } from "@effect/vitest"
 import { Effect, Exit, Layer } from "effect"
-import { Executor, Step, Task } from "perdure"
+import { Executor, Runs, Step, Task } from "perdure"
 import { SqliteStorage } from "perdure/sqlite"
 
 const execute = (text: string) => Effect.flatMap(SqlClient.SqlClient, (sql) => Effect.asVoid(sql.unsafe(text)))
@@ -20,6 +20,14 @@ const careless = <E, R>(failing: Effect.Effect<unknown, E, R>) =>
 const undoesAll = execute("INSERT OR ROLLBACK INTO notes VALUES (NULL)")
 const Careless = Task.make({ id: "careless", run: () => Step.transaction("notes", careless(undoesAll)) })
 
+const Plain = Task.make({ id: "plain", run: () => Effect.succeed("done") })
+
+const deferredKey = [
+  "CREATE TABLE parents (id INTEGER PRIMARY KEY)",
+  "CREATE TABLE children (parent INTEGER REFERENCES parents DEFERRABLE INITIALLY DEFERRED)"
+]
+const orphan = execute("INSERT INTO children VALUES (1)")
+
 const tooLarge = Effect.zipRight(execute("PRAGMA max_page_count = 1"), Careless.trigger("x".repeat(50_000)))
 
 const test = (name: string, body: () => Generator<any, void, any>) =>
@@ -27,7 +35,7 @@ const test = (name: string, body: () => Generator<any, void, any>) =>
     execute("CREATE TABLE notes (text TEXT NOT NULL)").pipe(
       Effect.zipRight(Effect.gen(body) as Effect.Effect<void, unknown>),
       Effect.provide(
-        Executor.layer({ tasks: [Careless] }).pipe(
+        Executor.layer({ tasks: [Careless, Plain] }).pipe(
           Layer.provide(SqliteStorage.layerFromClient()),
           Layer.provideMerge(SqliteClient.layer({ filename: ":memory:" }))
         )
@@ -56,6 +64,21 @@ test("a transaction that lets the failure through ends with that failure", funct
 test("a transaction goes on after a failure that undoes only its statement", function*() {
   yield* inTransaction(careless(execute("INSERT INTO notes VALUES (NULL)")))
   expect(yield* notes).toEqual(["before", "after"])
+})
+
+test("a transaction whose COMMIT is refused leaves nothing, and the storage goes on", function*() {
+  yield* Effect.forEach(deferredKey, execute)
+  const exit = yield* Effect.exit(inTransaction(Effect.all([note("refused"), orphan, Plain.trigger()])))
+  expect(String(exit)).toContain("SQLITE_CONSTRAINT_FOREIGNKEY")
+  expect([yield* notes, (yield* Runs.page({})).items]).toEqual([[], []])
+  expect(yield* Plain.triggerAndWait()).toBe("done")
+})
+
+test("a COMMIT of the application's own writing can be refused, and tried again", function*() {
+  yield* Effect.forEach([...deferredKey, "BEGIN"], execute)
+  yield* Effect.all([note("kept"), orphan, Effect.flip(execute("COMMIT"))])
+  yield* Effect.forEach(["INSERT INTO parents VALUES (1)", "COMMIT"], execute)
+  expect(yield* notes).toEqual(["kept"])
 })
 
 test("a transactional step that goes on fails, and commits nothing", function*() {

@@ -1,6 +1,9 @@
 /**
  * A full disk, an I/O error or `OR ROLLBACK` can make SQLite roll back a whole transaction. Code that caught the failure
  * would go on, and each of its later statements would commit by itself. This makes them fail, as on PostgreSQL.
+ *
+ * The reverse happens when SQLite refuses a COMMIT: it keeps the transaction open, and `withTransaction` lets go of the
+ * connection. The storage could then never begin another, so this rolls it back.
  */
 import { servicesOf, withFiber, wrapStatements } from "#runtime"
 import * as SqlClient from "@effect/sql/SqlClient"
@@ -23,11 +26,13 @@ export const guardTransactions = (connection: Connection): void => {
   const refuse = Effect.suspend(() => new SqlError({ message, cause: new Error(message) }))
   let isRolledBack = false
 
+  const rollBack = Effect.suspend(() => plain.executeUnprepared("ROLLBACK", [], undefined))
+
   // BEGIN succeeds only where there is no transaction.
   const look = Effect.suspend(() => plain.executeUnprepared("BEGIN", [], undefined)).pipe(
     Effect.flatMap(() => {
       isRolledBack = true
-      return plain.executeUnprepared("ROLLBACK", [], undefined)
+      return rollBack
     }),
     Effect.ignore
   )
@@ -39,7 +44,11 @@ export const guardTransactions = (connection: Connection): void => {
         if (!isRolledBack) return Effect.onError(run(text, ...rest), () => look)
         return text.startsWith("ROLLBACK") ? run("SELECT 1", ...rest) : refuse
       }
-      if (!isRolledBack) return run(text, ...rest)
+      if (!isRolledBack) {
+        // This is how `withTransaction` commits. An application that writes its own COMMIT may mean to try it again.
+        const isLastWord = text === "COMMIT" && run === plain.executeUnprepared
+        return isLastWord ? Effect.onError(run(text, ...rest), () => Effect.ignore(rollBack)) : run(text, ...rest)
+      }
       // What ends a transaction comes from outside it. A rollback has nothing left to do, and must not hide the failure.
       isRolledBack = false
       return text.startsWith("COMMIT") ? refuse : run(text.startsWith("ROLLBACK") ? "SELECT 1" : text, ...rest)
