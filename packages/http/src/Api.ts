@@ -24,6 +24,7 @@ const listOf = <S extends Schema.Schema.Any>(item: S) => Schema.Struct({ items: 
 
 const tasks = HttpApiGroup.make("tasks")
   .add(get("list", "/tasks").addSuccess(listOf(Responses.Task)))
+  .add(get("retrieve", "/tasks/:id").setPath(Id).addSuccess(Responses.TaskDetails))
   .add(post("trigger", "/tasks/:id/trigger").setPath(Id).setPayload(Requests.Trigger).addSuccess(Responses.RunHandle))
   .add(post("batch", "/tasks/:id/batch").setPath(Id).setPayload(Requests.Batch).addSuccess(Responses.BatchHandle))
   .middlewareEndpoints(OperatorOnly)
@@ -76,6 +77,9 @@ const queues = HttpApiGroup.make("queues")
   .add(post("resume", "/queues/:id/resume").setPath(Id))
   .add(put("overrideLimit", "/queues/:id/limit").setPath(Id).setPayload(Requests.Limit))
   .add(del("restoreLimit", "/queues/:id/limit").setPath(Id))
+  .add(get("globalLimit", "/global-limit").addSuccess(Responses.GlobalLimit))
+  .add(put("setGlobalLimit", "/global-limit").setPayload(Requests.GlobalLimit))
+  .add(del("removeGlobalLimit", "/global-limit"))
   .middlewareEndpoints(OperatorOnly)
 
 const schedules = HttpApiGroup.make("schedules")

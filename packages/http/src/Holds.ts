@@ -4,8 +4,10 @@
  * @module
  */
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import { type Client, Executor, type NotFound, Runs, Storage, type StorageError, TaskQueue, Token } from "perdure"
 import type * as Responses from "./Responses.ts"
+import * as Value from "./Value.ts"
 
 /** One thing that holds a run back. `reason` tells the kinds apart, and `message` says it in a sentence. */
 export type Hold = typeof Responses.Hold.Type
@@ -17,6 +19,23 @@ const MAX_CHILDREN = 100
 const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`
 
 const sum = (counts: ReadonlyArray<number>): number => counts.reduce((total, count) => total + count, 0)
+
+const MAX_ERROR_LENGTH = 200
+
+/** A run can fail with any value. */
+const describe = (error: unknown): string => {
+  if (typeof error === "string") return error
+  const { _tag, message, name } = Predicate.isObject(error) ? error as Record<string, unknown> : {} as never
+  if (typeof message !== "string") return JSON.stringify(Value.encode(error, { stacks: false }))
+  return [_tag ?? name, message].filter((part) => typeof part === "string" && part !== "").join(": ")
+}
+
+/** The end of a sentence, which names an error on one line. */
+const because = (error: unknown): string => {
+  const text = error === undefined ? "" : describe(error).replace(/\s+/g, " ").trim().replace(/\.$/, "")
+  if (text.length > MAX_ERROR_LENGTH) return `: ${text.slice(0, MAX_ERROR_LENGTH)}…`
+  return text === "" ? "." : `: ${text}.`
+}
 
 const onToken = (tokenId: string): Holds =>
   Effect.map(Token.retrieve(tokenId), ({ timeoutAt }) => {
@@ -48,9 +67,9 @@ const onWaits = (run: Runs.Run): Holds =>
 
 const onDelay = ({ attempts, delayedUntil }: Runs.Run): Hold => {
   const until = delayedUntil!
-  return attempts.length === 0
-    ? { reason: "delay", until, message: `Delayed until ${until.toJSON()}.` }
-    : { reason: "retry", until, message: `Attempt ${attempts.length} failed. The next is due at ${until.toJSON()}.` }
+  if (attempts.length === 0) return { reason: "delay", until, message: `Delayed until ${until.toJSON()}.` }
+  const failure = `Attempt ${attempts.length} failed${because(attempts.at(-1)!.error)}`
+  return { reason: "retry", until, message: `${failure} The next is due at ${until.toJSON()}.` }
 }
 
 const noExecutor = ({ machine, taskId, version }: Runs.Run): Hold => {

@@ -5,44 +5,15 @@
  */
 import * as Schema from "effect/Schema"
 import * as fields from "./internal/fields.ts"
-import { number, Strings, text, time, value } from "./internal/fields.ts"
+import { Duration, duration, number, runOptions, Strings, text, time, value } from "./internal/fields.ts"
 
 const { Array, Literal, Number, optional, String, Struct } = Schema
-
-const Duration = Schema.Union(
-  String,
-  Number,
-  Schema.partial(Schema.Record({
-    key: Literal("years", "months", "weeks", "days", "hours", "minutes", "seconds", "milliseconds"),
-    value: Number
-  }))
-).annotations({ identifier: "Duration", description: `milliseconds, "10m", "3 days" or { "days": 3 }` })
 
 const Instant = Schema.compose(String.pipe(Schema.pattern(/^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/)), fields.Time)
 
 const When = Schema.Union(Instant, Duration).annotations({ description: "a duration, or an ISO 8601 time with a zone" })
 
-const duration = optional(Duration)
-
 const idempotency = { idempotencyKey: text, idempotencyKeyTTL: duration }
-
-const runOptions = {
-  queue: text,
-  concurrencyKey: text,
-  priority: duration,
-  ttl: duration,
-  machine: text,
-  tags: optional(Strings),
-  retry: optional(Struct({
-    maxAttempts: Number,
-    factor: number,
-    minDelay: duration,
-    maxDelay: duration,
-    jitter: optional(Schema.Boolean)
-  })),
-  maxDuration: duration,
-  timeout: duration
-}
 
 /** The options of a trigger. */
 export const TriggerOptions = Struct({
@@ -81,6 +52,9 @@ export const FailToken = Struct({ error: value })
 
 /** Overrides a queue's concurrency limit. */
 export const Limit = Struct({ concurrencyLimit: Number })
+
+/** Sets the limit over the whole storage. */
+export const GlobalLimit = Struct({ concurrencyLimit: Number, burstFactor: number })
 
 /** Creates a schedule, or replaces its settings. */
 export const Schedule = Struct({

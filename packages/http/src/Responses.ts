@@ -5,6 +5,7 @@
  * @module
  */
 import * as Schema from "effect/Schema"
+import type { Schedules } from "perdure"
 import * as fields from "./internal/fields.ts"
 import { number, Strings, text, Time, time, value } from "./internal/fields.ts"
 
@@ -159,6 +160,9 @@ export const AccessToken = Struct({ publicAccessToken: String, expiresAt: Time }
 /** A task, as the last executor to start with it declared it. */
 export const Task = Struct({ id: String, queue: String, version: text, machine: text, description: text })
 
+/** A task, with its payload's JSON Schema if the server has its code. It has no `queue` until an executor declares it. */
+export const TaskDetails = Struct({ ...Task.fields, queue: text, payloadSchema: Schema.optional(fields.Metadata) })
+
 /** An executor, as it was at its last heartbeat. */
 export const Executor = Struct({
   id: String,
@@ -185,7 +189,18 @@ export const Queue = Struct({
   ...counts
 })
 
-/** A schedule. */
+/** The limit over the whole storage. With no limit, it has neither field. */
+export const GlobalLimit = Struct({ concurrencyLimit: number, burstFactor: number })
+
+const RunOptions = Struct(fields.runOptions)
+
+/** The core types these as what `upsert` takes, though it only ever gives the forms that are JSON. */
+const ScheduledRunOptions = RunOptions as unknown as Schema.Schema<
+  Schedules.Schedule["options"],
+  typeof RunOptions.Encoded
+>
+
+/** A schedule. The durations in its `options` are milliseconds. */
 export const Schedule = Struct({
   id: String,
   taskId: String,
@@ -194,6 +209,7 @@ export const Schedule = Struct({
   catchUp: fields.CatchUp,
   overlap: fields.Overlap,
   payload: value,
+  options: ScheduledRunOptions,
   isPaused: Boolean,
   isDeclared: Boolean,
   nextAt: time,

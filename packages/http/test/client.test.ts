@@ -29,6 +29,14 @@ describe("the typed client", () => {
     expect(yield* Effect.flip(Stream.runDrain(stranger.subscribe({ run: id })))).toBeInstanceOf(ApiError.Unauthorized)
   })
 
+  test("sets and removes the global limit", function*() {
+    const { queues }: ApiClient.ApiClient = yield* clientOf((yield* startServer()).url)
+    yield* queues.setGlobalLimit({ payload: { concurrencyLimit: 3, burstFactor: 1.5 } })
+    expect(yield* queues.globalLimit()).toEqual({ concurrencyLimit: 3, burstFactor: 1.5 })
+    yield* queues.removeGlobalLimit()
+    expect(yield* queues.globalLimit()).toEqual({})
+  })
+
   test("lists runs and tokens by one tag, or by any of several", function*() {
     const client: ApiClient.ApiClient = yield* clientOf((yield* startServer()).url)
     for (const tags of [["a"], ["b,c"], ["c"]]) yield* Effect.zip(Echo.trigger(0, { tags }), Token.create({ tags }))

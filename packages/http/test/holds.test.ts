@@ -45,6 +45,17 @@ onEveryStorage("why a run is not moving", (test) => {
     expect(yield* holdsOn(yield* Fail.trigger())).toEqual([])
   })
 
+  test("names the error that a retry follows, on one short line", function*() {
+    const errors = [new TypeError("No\nroute."), "plain", { code: 51 }, "x".repeat(5000)]
+    const Fail = Task.make({ id: "fail", run: (index: number) => Effect.fail(errors[index]) })
+    yield* startExecutor({ tasks: [Fail] })
+    const said = ["TypeError: No route.", "plain.", `{"code":51}.`, `${"x".repeat(200)}…`]
+    for (const [index, text] of said.entries()) {
+      const [hold] = yield* holdsOn(yield* Fail.trigger(index, { retry: { maxAttempts: 2, minDelay: "1h" } }))
+      expect(hold.message).toContain(`Attempt 1 failed: ${text} The next is due`)
+    }
+  })
+
   test("names the version or the machine that no executor has", function*() {
     const version = (version: string) => Task.make({ id: "job", version, run: () => Effect.void })
     yield* startExecutor({ tasks: [version("1")], machines: ["small"] })

@@ -1,6 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Schema } from "effect"
-import { Runs, Schedules, Task } from "perdure"
+import { Runs, Schedules, Step, Task, TaskQueue } from "perdure"
+import { z } from "zod"
 import { onEachStorage, startServer, startWorker, test } from "./server.ts"
 
 const name = `mail/"é" 100%?#`
@@ -23,6 +24,59 @@ onEachStorage("queues and schedules over HTTP", (test) => {
     yield* Runs.result(run.id)
     expect(yield* queue).toMatchObject({ isPaused: false, concurrencyLimit: 2, queued: 0 })
     expect((yield* call("POST /api/queues/none/pause")).json).toMatchObject({ _tag: "NotFound", kind: "queue" })
+  })
+
+  test("sets, reads and removes the global limit", function*() {
+    const { call } = yield* startServer()
+    const set = (body: object) => call("PUT /api/global-limit", { body })
+    expect((yield* call("GET /api/global-limit")).json).toEqual({})
+    expect((yield* set({ concurrencyLimit: 0 })).json._tag).toBe("InvalidOption")
+    expect((yield* set({ concurrencyLimit: 5, burst: 1 })).status).toBe(400)
+    expect((yield* set({ concurrencyLimit: 5 })).status).toBe(204)
+    expect((yield* call("GET /api/global-limit")).json).toEqual({ concurrencyLimit: 5, burstFactor: 2 })
+    expect((yield* call("DELETE /api/global-limit", { as: null })).status).toBe(401)
+    yield* call("DELETE /api/global-limit")
+    expect(yield* TaskQueue.globalLimit).toBeUndefined()
+  })
+
+  test("gives a schedule's run options in a form that it takes back", function*() {
+    const { call } = yield* startServer({ tasks: [Job] })
+    const put = (options?: object) => call("PUT /api/schedules/s", { body: { taskId: name, cron: "@yearly", options } })
+    expect((yield* put()).json.options).toEqual({})
+    const { options } = (yield* put({ tags: ["a"], ttl: "1m", retry: { maxAttempts: 3, minDelay: "2s" } })).json
+    expect(options).toMatchObject({ tags: ["a"], ttl: 60_000, retry: { maxAttempts: 3, minDelay: 2000 } })
+    expect((yield* put(options)).json.options).toEqual(options)
+  })
+
+  test("describes the payloads of the tasks whose code it has", function*() {
+    const tasks = [Schema.Struct({ n: Schema.NumberFromString }), z.object({ n: z.string() }), Schema.DateFromSelf]
+      .map((payload, index) => Task.make({ id: `t${index}`, payload }))
+    yield* startWorker({ tasks: [Job] })
+    const { call } = yield* startServer({ tasks })
+    for (const id of ["t0", "t1"]) {
+      expect((yield* call(`GET /api/tasks/${id}`)).json.payloadSchema).toMatchObject({ required: ["n"] })
+    }
+    expect((yield* call("GET /api/tasks/t2")).json).toEqual({ id: "t2" })
+    expect((yield* call(`GET /api/tasks/${segment}`)).json).toEqual({ id: name, queue: name })
+    expect((yield* call("GET /api/tasks/none")).status).toBe(404)
+  })
+
+  test("gives a kept step the end that it had, however often its run is continued", function*() {
+    const run = () => Effect.zipRight(Step.run("load", Effect.void), Effect.fail("no"))
+    const Fails = Task.make({ id: "fails", run })
+    yield* startWorker({ tasks: [Fails] })
+    const { call } = yield* startServer()
+    const endOf = (id: string) =>
+      Effect.exit(Runs.result(id)).pipe(
+        Effect.zipRight(call(`GET /api/runs/${id}/journal`)),
+        Effect.map(({ json }) => json.items[0].finishedAt),
+        Effect.zipLeft(Effect.sleep(5))
+      )
+    const first = yield* Fails.trigger()
+    const end = yield* endOf(first.id)
+    const second = yield* Runs.continue(first)
+    expect(yield* endOf(second.id)).toBe(end)
+    expect(yield* endOf((yield* Runs.continue(second)).id)).toBe(end)
   })
 
   test("creates, pauses, resumes and removes a schedule", function*() {

@@ -65,3 +65,33 @@ export const Segment = Schema.transform(Schema.String, Schema.String, {
   decode: (decoded) => decoded,
   encode: (name) => encodeURIComponent(name)
 })
+
+export const Duration = Schema.Union(
+  Schema.String,
+  Schema.Number,
+  Schema.partial(Schema.Record({
+    key: Schema.Literal("years", "months", "weeks", "days", "hours", "minutes", "seconds", "milliseconds"),
+    value: Schema.Number
+  }))
+).annotations({ identifier: "Duration", description: `milliseconds, "10m", "3 days" or { "days": 3 }` })
+
+export const duration = Schema.optional(Duration)
+
+/** The options that a trigger and a schedule both give a run. */
+export const runOptions = {
+  queue: text,
+  concurrencyKey: text,
+  priority: duration,
+  ttl: duration,
+  machine: text,
+  tags: Schema.optional(Strings),
+  retry: Schema.optional(Schema.Struct({
+    maxAttempts: Schema.Number,
+    factor: number,
+    minDelay: duration,
+    maxDelay: duration,
+    jitter: Schema.optional(Schema.Boolean)
+  })),
+  maxDuration: duration,
+  timeout: duration
+}

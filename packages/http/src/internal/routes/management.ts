@@ -22,7 +22,10 @@ export const queues = HttpApiBuilder.group(Api, "queues", (handlers) =>
       ({ path }) =>
         Effect.flatMap(bodyOf(Requests.Limit), (body) => TaskQueue.overrideLimit(path.id, body.concurrencyLimit))
     )
-    .handle("restoreLimit", ({ path }) => TaskQueue.restoreLimit(path.id)))
+    .handle("restoreLimit", ({ path }) => TaskQueue.restoreLimit(path.id))
+    .handle("globalLimit", () => Effect.map(TaskQueue.globalLimit, (limit) => limit ?? {}))
+    .handleRaw("setGlobalLimit", () => Effect.flatMap(bodyOf(Requests.GlobalLimit), TaskQueue.setGlobalLimit))
+    .handle("removeGlobalLimit", () => TaskQueue.setGlobalLimit(undefined)))
 
 export const schedules = HttpApiBuilder.group(Api, "schedules", (handlers) =>
   handlers

@@ -11,6 +11,7 @@ import * as Value from "../../Value.ts"
 import { permit, permittedRun, shownTo } from "../access.ts"
 import { Caller } from "../authentication.ts"
 import { bodyOf } from "../body.ts"
+import { journalOf } from "../journal.ts"
 import { withAccess } from "./tasks.ts"
 
 const MAX_LISTED_VALUE = 2048
@@ -44,10 +45,10 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
       ({ path }) =>
         Effect.zipRight(permit("this batch", ({ batches }) => batches?.includes(path.id)), Batch.retrieve(path.id))
     )
-    .handle("journal", ({ path }) => Effect.map(Runs.journal(path.id), (items) => ({ items: items.map(abridged) })))
+    .handle("journal", ({ path }) => Effect.map(journalOf(path.id), (items) => ({ items: items.map(abridged) })))
     .handle("journalItem", ({ path: { id, index } }) =>
       Effect.gen(function*() {
-        const journal = yield* Runs.journal(id)
+        const journal = yield* journalOf(id)
         const item = journal[index]
         if (item) return { ...item, isOmitted: false }
         const message = `The journal has no item ${index}. It has ${journal.length}, numbered from 0.`

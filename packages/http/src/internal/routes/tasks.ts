@@ -7,6 +7,7 @@ import { NotFound } from "../../ApiError.ts"
 import * as Requests from "../../Requests.ts"
 import type * as Responses from "../../Responses.ts"
 import { bodyOf } from "../body.ts"
+import { payloadSchemaOf } from "../payloadSchema.ts"
 import { Settings } from "../settings.ts"
 import { issue } from "../signing.ts"
 
@@ -37,6 +38,11 @@ export const withAccess = (
 export const tasks = HttpApiBuilder.group(Api, "tasks", (handlers) =>
   handlers
     .handle("list", () => Effect.map(Task.list, (items) => ({ items })))
+    .handle("retrieve", ({ path: { id } }) =>
+      Effect.gen(function*() {
+        const payloadSchema = payloadSchemaOf(yield* taskNamed(id))
+        return { ...(yield* Task.list).find((task) => task.id === id), id, payloadSchema }
+      }))
     .handleRaw("trigger", ({ path }) =>
       Effect.gen(function*() {
         const { options, payload } = yield* bodyOf(Requests.Trigger)
