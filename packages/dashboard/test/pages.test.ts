@@ -116,6 +116,31 @@ describeInBrowser("the dashboard's pages", (open) => {
     await queue().toMatchObject({ concurrencyLimit: 5, isOverridden: false })
   })
 
+  it("sets and removes the global limit", async () => {
+    const site = await startSite([Greet])
+    const page = await open(`${site.url}/#/queues`)
+    await button(page, "Set global limit").click()
+    await page.getByLabel("Concurrency limit").fill("5")
+    await page.getByLabel("Burst factor").fill("1.5")
+    await confirm(page, "Set limit")
+    await page.getByText("5 runs at once in any one queue, and 7 in all").waitFor()
+    expect(await site.run(TaskQueue.globalLimit)).toEqual({ concurrencyLimit: 5, burstFactor: 1.5 })
+    await button(page, "Set global limit").click()
+    await confirm(page, "Remove the global limit")
+    await page.getByText("There is no global limit").waitFor()
+  })
+
+  it("tells runs apart by their whole ids and their tags, on a phone too", async () => {
+    const site = await startSite([Greet])
+    const { id } = await site.run(Greet.trigger({ name: "Ada" }, { tags: ["order:17"] }))
+    const page = await open(`${site.url}/#/runs`)
+    for (const width of [1280, 390]) {
+      await page.setViewportSize({ width, height: 720 })
+      await eventually(() => tableRows(page).innerText()).toContain(id)
+      expect(await tableRows(page).innerText()).toContain("order:17")
+    }
+  })
+
   it("creates, edits, pauses and deletes a schedule", async () => {
     const site = await startSite([Greet])
     const page = await open(`${site.url}/#/schedules`)

@@ -163,6 +163,35 @@ describeInBrowser("a run's page", (open) => {
     expect((await site.run(Runs.retrieve(await nextRunId(page, id)))).payload).toBe("b")
   })
 
+  it("counts a folded batch by status, and finds its failures, even beyond the newest 500 children", async () => {
+    const Item = Task.make({ id: "item", run: (n: number) => n % 250 === 0 ? Effect.fail(`bad ${n}`) : Effect.void })
+    const items = Array.from({ length: 500 }, (_, payload) => ({ payload }))
+    const Parent = Task.make({
+      id: "parent",
+      run: () => Effect.zipRight(Item.batchTriggerAndWait(items), Echo.batchTriggerAndWait(items.slice(0, 2)))
+    })
+    const site = await startSite([Parent, Item, Echo])
+    const { id } = await site.run(Parent.trigger())
+    await site.reaches(id, "COMPLETED")
+    const page = await open(`${site.url}/#/runs/${id}`)
+    await timelineRow(page, "Wait for 500 runs, Completed, 2 failed, 497 completed, 1 not read").waitFor()
+    await page.getByTitle("2 failed").click()
+    await eventually(() => outline(page)).toEqual(["    item, Failed", "    item, Failed"])
+    await page.getByText("#251").click()
+    await textOf(region(page, "Error")).toContain("bad 250")
+  })
+
+  it("counts a batch that a continued run has kept", async () => {
+    const items = Array.from({ length: 13 }, (_, payload) => ({ payload }))
+    const run = () => Effect.zipRight(Echo.batchTriggerAndWait(items), Effect.fail("no"))
+    const Parent = Task.make({ id: "parent", run })
+    const site = await startSite([Parent, Echo])
+    const first = await site.run(Parent.trigger())
+    await site.reaches(first.id, "FAILED")
+    const page = await open(`${site.url}/#/runs/${(await site.run(Runs.continue(first))).id}`)
+    await timelineRow(page, "13 completed").waitFor()
+  })
+
   it("draws only what is in view of 5,000 steps, and reaches any of them", async () => {
     const resultOf = (index: number) => `result ${index} ${"x".repeat(index === 4999 ? 50_000 : 0)} end`
     const steps = Array.from({ length: 5000 }, (_, index) => Step.run(`row ${index}`, Effect.succeed(resultOf(index))))

@@ -4,6 +4,7 @@ import type { Responses } from "perdure/http"
 export type { Run, Token } from "perdure/react"
 
 export type Executor = typeof Responses.Executor.Encoded
+export type GlobalLimit = typeof Responses.GlobalLimit.Encoded
 export type Hold = typeof Responses.Hold.Encoded
 export type JournalItem = typeof Responses.JournalItem.Encoded
 export type LogLine = typeof Responses.LogLine.Encoded
@@ -11,6 +12,7 @@ export type Overview = typeof Responses.Overview.Encoded
 export type Queue = typeof Responses.Queue.Encoded
 export type Schedule = typeof Responses.Schedule.Encoded
 export type Task = typeof Responses.Task.Encoded
+export type TaskDetails = typeof Responses.TaskDetails.Encoded
 
 export interface Page<A> {
   readonly items: ReadonlyArray<A>

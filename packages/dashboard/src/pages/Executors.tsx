@@ -4,13 +4,15 @@ import { useList } from "../api/useQuery.ts"
 import { Empty, Loaded, Page } from "../ui/Page.tsx"
 import { type Column, Table } from "../ui/Table.tsx"
 import { Meter, Time } from "../ui/Text.tsx"
-import { shortId } from "../util/format.ts"
 
 const tasksOf = ({ tasks }: Executor): string =>
   tasks.map(({ id, version }) => version ? `${id}@${version}` : id).join(", ")
 
 const columns: ReadonlyArray<Column<Executor>> = [
-  { title: "Executor", cell: ({ id, name }) => <span className="name" title={id}>{name ?? shortId(id)}</span> },
+  {
+    title: "Executor",
+    cell: ({ id, name }) => <span className={name ? "name" : "mono id"} title={id}>{name ?? id}</span>
+  },
   { title: "Slots in use", kind: "number", cell: (one) => <Meter used={one.executing} limit={one.concurrency} /> },
   { title: "Tasks", kind: "minor fill muted", cell: (one) => <span title={tasksOf(one)}>{tasksOf(one)}</span> },
   { title: "Machines", kind: "minor muted", cell: ({ machines }) => machines ? machines.join(", ") || "None" : "Any" },

@@ -13,6 +13,7 @@ import { announce, report } from "../ui/Toast.tsx"
 import { formatCount, formatDuration } from "../util/format.ts"
 import { runsHref } from "../util/route.ts"
 import { DUE } from "../util/statuses.ts"
+import { GlobalLimit } from "./GlobalLimit.tsx"
 
 const countColumn = (
   title: string,
@@ -97,6 +98,7 @@ export const QueuesPage = (): ReactNode => {
   }
   return (
     <Page title="Queues">
+      <GlobalLimit />
       <Loaded query={useList<Queue>("queues")}>
         {(queues) =>
           queues.length > 0

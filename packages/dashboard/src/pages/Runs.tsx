@@ -8,7 +8,7 @@ import { Empty, Loaded, Page } from "../ui/Page.tsx"
 import { Status } from "../ui/Status.tsx"
 import { type Column, Table } from "../ui/Table.tsx"
 import { Elapsed, IdLink, Tags, Time } from "../ui/Text.tsx"
-import { DAY, formatStatus, HOUR, shortId } from "../util/format.ts"
+import { DAY, formatStatus, HOUR } from "../util/format.ts"
 import { hrefOf, navigate, type Params, runsHref, useRoute } from "../util/route.ts"
 import { DUE, FAILURES, UNFINISHED } from "../util/statuses.ts"
 
@@ -21,6 +21,10 @@ export const runColumns = {
       <>
         {run.parentId && <span className="faint" title="A child of another run">↳{" "}</span>}
         <a className="name" href={runHref(run)}>{run.taskId}</a>
+        <small className="instead">
+          {run.tags.length > 0 && <span>{run.tags.join(", ")}</span>}
+          <span className="mono id">{run.id}</span>
+        </small>
       </>
     )
   },
@@ -76,8 +80,7 @@ const Filters = ({ params }: { params: Params }): ReactNode => {
       <SelectFilter name="period" label="Created" options={periods} />
       {linked.filter((name) => params[name]).map((name) => (
         <button key={name} className="button" title="Remove this filter" onClick={() => setFilter(name, undefined)}>
-          <span className="muted">{name}</span>{" "}
-          {name === "batch" || name === "parent" ? shortId(params[name]!) : params[name]}
+          <span className="muted">{name}</span> {params[name]}
           <Icon name="close" />
         </button>
       ))}

@@ -1,7 +1,10 @@
-import type { ReactNode } from "react"
+import { type ReactNode, useState } from "react"
 import { get, path, send } from "../api/request.ts"
-import type { Page as PageOf, Run, Task } from "../api/types.ts"
+import type { Page as PageOf, Run, Task, TaskDetails } from "../api/types.ts"
 import { useList, useQuery } from "../api/useQuery.ts"
+import { warningsOf } from "../form/problems.ts"
+import { SchemaForm } from "../form/SchemaForm.tsx"
+import { blankOf } from "../form/shape.ts"
 import { type Fields, Form } from "../ui/Dialog.tsx"
 import { JsonField, parseJson, TextField } from "../ui/Field.tsx"
 import { Empty, Loaded, Page } from "../ui/Page.tsx"
@@ -47,52 +50,65 @@ export const TasksPage = (): ReactNode => (
   </Page>
 )
 
-const trigger = async (taskId: string, field: Fields): Promise<void> => {
+const trigger = async (taskId: string, payload: unknown, field: Fields): Promise<void> => {
   const options = {
     tags: field("tags")?.split(",").map((tag) => tag.trim()).filter(Boolean),
     delay: field("delay"),
     idempotencyKey: field("idempotencyKey"),
     concurrencyKey: field("concurrencyKey")
   }
-  const payload = parseJson("payload", field("payload"))
   navigate(runHref(await send<{ id: string }>("POST", path`tasks/${taskId}/trigger`, { payload, options })))
 }
 
-const TriggerForm = ({ taskId, example }: { taskId: string; example: unknown }): ReactNode => (
-  <div className="card panel">
-    <Form action="Trigger" onSubmit={(field) => trigger(taskId, field)}>
-      <JsonField
-        label="Payload"
-        name="payload"
-        value={example}
-        hint={example === undefined
-          ? "JSON. Leave it empty for a task that takes none."
-          : "JSON, filled in from the latest run."}
-      />
-      <div className="pair">
-        <TextField label="Tags" name="tags" placeholder="Separated by commas" />
-        <TextField label="Delay" name="delay" placeholder="Such as 10m" />
-        <TextField label="Idempotency key" name="idempotencyKey" />
-        <TextField label="Concurrency key" name="concurrencyKey" />
-      </div>
-    </Form>
-  </div>
-)
+const TriggerForm = ({ task, example }: { task: TaskDetails; example: unknown }): ReactNode => {
+  const { id, payloadSchema: schema } = task
+  const [value, setValue] = useState(() => example === undefined && schema ? blankOf(schema) : example)
+  const [isFilled] = useState(example !== undefined)
+  return (
+    <div className="card panel">
+      <Form
+        action="Trigger"
+        warnings={schema && warningsOf(schema, value)}
+        onSubmit={async (field) => trigger(id, schema ? value : parseJson("payload", field("payload")), field)}
+      >
+        {schema && isFilled && <p>The payload is filled in from the latest run.</p>}
+        {schema ? <SchemaForm label="Payload" schema={schema} value={value} onChange={setValue} /> : (
+          <JsonField
+            label="Payload"
+            name="payload"
+            value={example}
+            hint={example === undefined
+              ? "JSON. Leave it empty for a task that takes none."
+              : "JSON, filled in from the latest run."}
+          />
+        )}
+        <div className="pair">
+          <TextField label="Tags" name="tags" placeholder="Separated by commas" />
+          <TextField label="Delay" name="delay" placeholder="Such as 10m" />
+          <TextField label="Idempotency key" name="idempotencyKey" />
+          <TextField label="Concurrency key" name="concurrencyKey" />
+        </div>
+      </Form>
+    </div>
+  )
+}
 
 export const TaskPage = ({ id }: { id: string }): ReactNode => {
-  const task = useList<Task>("tasks", 30_000).data?.find((task) => task.id === id)
-  const latest = useQuery(id, () => get<PageOf<Run>>("runs", { task: id, limit: "8" }))
+  const query = useQuery(
+    id,
+    () => Promise.all([get<TaskDetails>(path`tasks/${id}`), get<PageOf<Run>>("runs", { task: id, limit: "8" })])
+  )
   return (
     <Page
       title={id}
       trail={<a href={hrefOf("tasks")}>Tasks</a>}
-      badge={<span className="muted">{task?.description}</span>}
+      badge={<span className="muted">{query.data?.[0].description}</span>}
       actions={<a className="button" href={runsHref({ task: id })}>All runs</a>}
     >
-      <Loaded query={latest}>
-        {({ items }) => (
+      <Loaded query={query}>
+        {([task, { items }]) => (
           <div className="columns">
-            <TriggerForm taskId={id} example={items[0]?.payload} />
+            <TriggerForm key={id} task={task} example={items[0]?.payload} />
             {items.length > 0 && (
               <Table
                 label="Latest runs"

@@ -13,7 +13,17 @@ import { hrefOf, navigate, queryOf, useRoute } from "../util/route.ts"
 const tokenHref = ({ id }: { readonly id: string }): string => hrefOf("tokens", id)
 
 const columns: ReadonlyArray<Column<Token>> = [
-  { title: "Token", cell: ({ id }) => <IdLink section="tokens" id={id} /> },
+  {
+    title: "Token",
+    cell: ({ id, tags }) => (
+      <>
+        <IdLink section="tokens" id={id} />
+        <small className="instead">
+          <span>{tags.join(", ")}</span>
+        </small>
+      </>
+    )
+  },
   { title: "Status", cell: ({ status }) => <Status status={status} /> },
   { title: "Tags", kind: "minor fill", cell: ({ tags }) => <Tags section="tokens" tags={tags} /> },
   { title: "Made by", kind: "minor", cell: ({ runId }) => runId ? <IdLink section="runs" id={runId} /> : <None /> },

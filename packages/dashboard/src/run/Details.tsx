@@ -8,7 +8,6 @@ import { Loaded } from "../ui/Page.tsx"
 import { type AnyStatus, Status } from "../ui/Status.tsx"
 import { Elapsed, Facts, IdLink, Moment, Tags } from "../ui/Text.tsx"
 import { ErrorValue, Value } from "../ui/Value.tsx"
-import { shortId } from "../util/format.ts"
 import { hrefOf, runsHref } from "../util/route.ts"
 import type { Row, Subject } from "./rows.ts"
 
@@ -47,7 +46,7 @@ export const RunDetails = ({ run }: { run: Run }): ReactNode => (
         Schedule: run.schedule && <a href={hrefOf("schedules")}>{run.schedule.id}</a>,
         Parent: run.parentId && <IdLink section="runs" id={run.parentId} />,
         "Made from": run.sourceId && <IdLink section="runs" id={run.sourceId} />,
-        Batch: run.batchId && <a className="mono" href={runsHref({ batch: run.batchId })}>{shortId(run.batchId)}</a>,
+        Batch: run.batchId && <a className="mono" href={runsHref({ batch: run.batchId })}>{run.batchId}</a>,
         Tags: run.tags.length > 0 && <Tags section="runs" tags={run.tags} />
       }}
     />

@@ -2,14 +2,17 @@ import { type ReactNode, useMemo, useState } from "react"
 import type { Run } from "../api/types.ts"
 import { Search } from "../ui/Filters.tsx"
 import { Loaded } from "../ui/Page.tsx"
+import { formatStatus } from "../util/format.ts"
 import { RowDetails, RunDetails } from "./Details.tsx"
 import { type Folds, type Row, rowsOf } from "./rows.ts"
 import { useTree } from "./useTree.ts"
 import { Waterfall } from "./Waterfall.tsx"
 import { Workbench } from "./Workbench.tsx"
 
-const matches = (filter: string) => ({ label, status }: Row): boolean =>
-  `${label} ${status ?? ""}`.toLowerCase().includes(filter.toLowerCase())
+const matches = (filter: string) => ({ label, status, subject }: Row): boolean =>
+  (subject.type === "run" && subject.id === filter) ||
+  [status ?? "", status ? formatStatus(status) : ""]
+    .some((words) => `${label} ${words}`.toLowerCase().includes(filter.toLowerCase()))
 
 export const Timeline = (
   { run, onContinue }: { run: Run; onContinue: ((step: string) => void) | undefined }
@@ -19,7 +22,13 @@ export const Timeline = (
   const [filter, setFilter] = useState("")
   const [isToScale, setToScale] = useState(false)
   const tree = useTree(run, [...folds.values()].flatMap(({ opens }) => opens ?? []))
-  const rows = useMemo(() => tree.data ? rowsOf(run, tree.data, folds) : [], [run, tree.data, folds])
+  const isSearch = filter !== ""
+  const rows = useMemo(() => tree.data ? rowsOf(run, tree.data, folds, isSearch) : [], [
+    run,
+    tree.data,
+    folds,
+    isSearch
+  ])
   const shown = useMemo(() => filter ? rows.filter(matches(filter)) : rows, [rows, filter])
   const selected = rows.find(({ key }) => key === selectedKey)
 
@@ -51,6 +60,7 @@ export const Timeline = (
               {...{ rows, shown, isToScale, selectedKey }}
               onSelect={({ key }) => setSelectedKey(key)}
               onToggle={toggle}
+              onFilter={setFilter}
             />
           )}
       </Loaded>

@@ -6,12 +6,16 @@ import { useNow, useSize } from "../util/page.ts"
 import { hrefOf, navigate } from "../util/route.ts"
 import type { Row } from "./rows.ts"
 import { longGaps, type Scale, scaleOf } from "./scale.ts"
+import { Tally, wordsOf } from "./Tally.tsx"
 
 const percent = (fraction: number): string => `${fraction * 100}%`
 
 /** A run's time in its queue is drawn, but is no part of what it took. */
-const lengthOf = ({ start, dequeuedAt = start, end }: Row, now: number): string =>
-  dequeuedAt === undefined || dequeuedAt === Infinity ? "" : formatDuration((end ?? now) - dequeuedAt)
+const lengthOf = ({ start, dequeuedAt = start, end, isUntimed }: Row, now: number): string =>
+  isUntimed || dequeuedAt === undefined || dequeuedAt === Infinity ? "" : formatDuration((end ?? now) - dequeuedAt)
+
+const roomierSide = ({ start, end }: Row, scale: Scale, now: number): "left" | "right" =>
+  scale.at(start ?? now) > 1 - scale.at(end ?? now) ? "left" : "right"
 
 const Bar = ({ row, scale, now }: { row: Row; scale: Scale; now: number }): ReactNode => {
   if (row.start === undefined) return null
@@ -39,9 +43,12 @@ interface WaterfallProps {
   readonly selectedKey: string
   readonly onSelect: (row: Row) => void
   readonly onToggle: (row: Row) => void
+  readonly onFilter: (text: string) => void
 }
 
-export const Waterfall = ({ rows, shown, isToScale, selectedKey, onSelect, onToggle }: WaterfallProps): ReactNode => {
+export const Waterfall = (
+  { rows, shown, isToScale, selectedKey, onSelect, onToggle, onFilter }: WaterfallProps
+): ReactNode => {
   const [axis, { width }] = useSize<HTMLDivElement>()
   const clock = useNow()
   const known = useMemo(
@@ -93,7 +100,8 @@ export const Waterfall = ({ rows, shown, isToScale, selectedKey, onSelect, onTog
             data-tone={row.tone}
             aria-level={row.depth + 1}
             aria-expanded={row.isOpen}
-            aria-label={[row.label, row.note, row.status && formatStatus(row.status)].filter(Boolean).join(", ")}
+            aria-label={[row.label, row.note, row.status && formatStatus(row.status), ...row.counts?.map(wordsOf) ?? []]
+              .filter(Boolean).join(", ")}
           >
             <span className="label" style={{ paddingLeft: Math.max(0, row.depth - 1) * 16 }} title={row.label}>
               {row.depth > 0 && (
@@ -103,10 +111,12 @@ export const Waterfall = ({ rows, shown, isToScale, selectedKey, onSelect, onTog
               )}
               <Icon name={row.status === "EXECUTING" ? "spinner" : row.tone === "bad" ? "cross" : row.icon} />
               <span>{row.label} {row.note && <span className="faint">{row.note}</span>}</span>
+              {row.place && <small className="faint">#{row.place}</small>}
             </span>
             <span className="length">{lengthOf(row, now)}</span>
             <div className="track">
               <Bar row={row} scale={scale} now={now} />
+              {row.counts && <Tally counts={row.counts} side={roomierSide(row, scale, now)} onFilter={onFilter} />}
             </div>
           </div>
         )}

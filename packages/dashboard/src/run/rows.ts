@@ -2,7 +2,7 @@
 import type { JournalItem, Run } from "../api/types.ts"
 import type { IconName } from "../ui/Icon.tsx"
 import { type AnyStatus, type Tone, toneOf } from "../ui/Status.tsx"
-import { formatDuration, plural, shortId } from "../util/format.ts"
+import { formatDuration, plural } from "../util/format.ts"
 import type { Tree } from "./useTree.ts"
 
 /** What a row stands for. `index` is an operation's place in the journal of its run. */
@@ -10,6 +10,12 @@ export type Subject =
   | { readonly type: "run"; readonly id: string }
   | { readonly type: "attempt"; readonly attempt: Run["attempts"][number] }
   | { readonly type: "operation"; readonly runId: string; readonly index: number; readonly item: JournalItem }
+
+/** How many runs of a batch have a status. Those with none have not been read. */
+export interface Count {
+  readonly status: AnyStatus | undefined
+  readonly count: number
+}
 
 export interface Row {
   readonly key: string
@@ -31,6 +37,12 @@ export interface Row {
   readonly isOpen?: boolean | undefined
   /** The run whose journal must be read to unfold the row. */
   readonly opens?: string | undefined
+  /** A run's place in its batch, from 1. */
+  readonly place?: number | undefined
+  /** What a folded batch holds. */
+  readonly counts?: ReadonlyArray<Count> | undefined
+  /** It has ended, but when is not known. */
+  readonly isUntimed?: boolean | undefined
 }
 
 /** The rows that the user has folded or unfolded, by key. */
@@ -102,16 +114,30 @@ const operationRow = (run: Run, item: JournalItem, index: number, key: string, d
     ...item.status === "FAILED" && { tone: "bad" },
     ...item.status === "ABANDONED" && { tone: "quiet", note: "abandoned" },
     ...item.isForgotten && item.status !== "FAILED" && { look: "pale" },
-    ...isKept && { look: "pale", note: "kept" }
+    ...isKept && { look: "pale", note: "kept" },
+    ...isKept && item.kind === "step" && span.end === undefined && { end: span.start, isUntimed: true }
   }
 }
 
-export const rowsOf = (root: Run, tree: Tree, folds: Folds): Array<Row> => {
+/** Failures come first, since a narrow screen may have room for no more. */
+const countsOf = (ids: ReadonlyArray<string>, tree: Tree): Array<Count> => {
+  const counts = new Map<AnyStatus | undefined, number>()
+  for (const id of ids) {
+    const status = tree.runs.get(id)?.status
+    counts.set(status, (counts.get(status) ?? 0) + 1)
+  }
+  const rank = ({ status }: Count): string => !status ? "2" : `${toneOf(status) === "bad" ? 0 : 1}${status}`
+  return Array.from(counts, ([status, count]) => ({ status, count })).sort((a, b) => rank(a).localeCompare(rank(b)))
+}
+
+/** For a search, batches and attempts have no folds, so that it finds what is inside them. */
+export const rowsOf = (root: Run, tree: Tree, folds: Folds, isSearch: boolean): Array<Row> => {
   const rows = [runRow(root, "", 0)]
 
   const add = (row: Row, isOpenAtFirst: boolean): boolean => {
-    const isOpen = isOpenAtFirst !== folds.has(row.key)
-    rows.push({ ...row, isOpen })
+    const isForced = isSearch && row.opens === undefined
+    const isOpen = isForced || isOpenAtFirst !== folds.has(row.key)
+    rows.push({ ...row, isOpen: isForced ? undefined : isOpen, counts: isOpen ? undefined : row.counts })
     return isOpen
   }
 
@@ -119,7 +145,7 @@ export const rowsOf = (root: Run, tree: Tree, folds: Folds): Array<Row> => {
   const addChild = (id: string, key: string, depth: number, fallback: Row): void => {
     const child = tree.runs.get(id)
     const row = child ? runRow(child, key, depth) : { ...fallback, key, depth, subject: { type: "run", id } as const }
-    if (add({ ...row, opens: id }, false) && child) addRun(child, key, depth + 1)
+    if (add({ ...row, place: fallback.place, opens: id }, false) && child) addRun(child, key, depth + 1)
   }
 
   const addOperation = (run: Run, item: JournalItem, index: number, parentKey: string, depth: number): void => {
@@ -127,10 +153,10 @@ export const rowsOf = (root: Run, tree: Tree, folds: Folds): Array<Row> => {
     const [first, second] = item.runIds
     if (first === undefined) return void rows.push(row)
     if (second === undefined) return addChild(first, row.key, depth, { ...row, label: item.name, icon: "task" })
-    if (!add(row, item.runIds.length <= FEW)) return
+    if (!add({ ...row, counts: countsOf(item.runIds, tree) }, item.runIds.length <= FEW)) return
     item.runIds.forEach((id, place) => {
-      const unread = { ...row, label: shortId(id), icon: "task", status: undefined, start: undefined } as const
-      addChild(id, `${row.key}/${place}`, depth + 1, unread)
+      const unread = { ...row, label: "Run", icon: "task", status: undefined, start: undefined } as const
+      addChild(id, `${row.key}/${place}`, depth + 1, { ...unread, place: place + 1 })
     })
   }
 

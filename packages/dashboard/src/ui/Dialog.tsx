@@ -1,4 +1,4 @@
-import { type FormEvent, type ReactNode, useEffect, useId, useRef, useState } from "react"
+import { type Context, createContext, type FormEvent, type ReactNode, useEffect, useId, useRef, useState } from "react"
 import { Icon } from "./Icon.tsx"
 
 interface DialogProps {
@@ -37,20 +37,30 @@ interface FormProps {
   /** What it throws is shown in the form, which keeps what was typed. */
   readonly onSubmit: (field: Fields) => Promise<void>
   readonly onClose?: () => void
+  /** What is wrong with its value. With any, it asks before it sends. */
+  readonly warnings?: ReadonlyArray<string> | undefined
   readonly children: ReactNode
 }
 
-export const Form = ({ action, isDestructive, onSubmit, onClose, children }: FormProps): ReactNode => {
+/** Whether the form has been held back by its warnings. Until then, a field that is still empty is no fault. */
+export const HasAsked: Context<boolean> = createContext(false)
+
+export const Form = ({ action, isDestructive, onSubmit, onClose, warnings = [], children }: FormProps): ReactNode => {
   const [state, setState] = useState<"ready" | "busy" | Error>("ready")
-  const submit = (event: FormEvent<HTMLFormElement>): void => {
-    event.preventDefault()
-    if (state === "busy") return
-    const data = new FormData(event.currentTarget)
+  const [hasAsked, setAsked] = useState(false)
+  const send = (form: HTMLFormElement): void => {
+    if (state === "busy" || !form.reportValidity()) return
+    const data = new FormData(form)
     setState("busy")
     onSubmit((name) => String(data.get(name) ?? "").trim() || undefined).then(() => {
       setState("ready")
       onClose?.()
     }, setState)
+  }
+  const submit = (event: FormEvent<HTMLFormElement>): void => {
+    event.preventDefault()
+    if (warnings.length > 0) setAsked(true)
+    else send(event.currentTarget)
   }
   return (
     <form
@@ -60,7 +70,16 @@ export const Form = ({ action, isDestructive, onSubmit, onClose, children }: For
         if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) event.currentTarget.requestSubmit()
       }}
     >
-      {children}
+      <HasAsked value={hasAsked}>{children}</HasAsked>
+      {hasAsked && warnings.length > 0 && (
+        <div className="failure" data-tone="wait" role="alert">
+          <strong>This does not fit its schema, and has not been sent.</strong>
+          <ul>{warnings.map((warning, index) => <li key={index}>{warning}</li>)}</ul>
+          <button type="button" className="button" onClick={({ currentTarget }) => send(currentTarget.form!)}>
+            {action} anyway
+          </button>
+        </div>
+      )}
       {state instanceof Error && <p className="failure" data-tone="bad" role="alert">{state.message}</p>}
       <footer>
         {onClose && <button type="button" className="button" onClick={onClose}>Back</button>}

@@ -1,6 +1,6 @@
 /** Small pieces of text that appear on every page. */
 import type { ReactNode } from "react"
-import { formatDayAndSecond, formatDuration, formatMoment, formatRelative, shortId } from "../util/format.ts"
+import { formatDayAndSecond, formatDuration, formatMoment, formatRelative } from "../util/format.ts"
 import { useNow } from "../util/page.ts"
 import { hrefOf } from "../util/route.ts"
 import { Icon } from "./Icon.tsx"
@@ -27,8 +27,9 @@ export const Elapsed = ({ from, to }: { from: string | undefined; to: string | u
   return from ? formatDuration((to ? Date.parse(to) : now) - Date.parse(from)) : <None />
 }
 
+/** An id is shown whole, since neighbours may differ in its time, its counter or its process. */
 export const IdLink = ({ section, id }: { section: "runs" | "tokens"; id: string }): ReactNode => (
-  <a className="mono" href={hrefOf(section, id)} title={id}>{shortId(id)}</a>
+  <a className="mono id" href={hrefOf(section, id)}>{id}</a>
 )
 
 export const Tags = ({ section, tags }: { section: "runs" | "tokens"; tags: ReadonlyArray<string> }): ReactNode => (

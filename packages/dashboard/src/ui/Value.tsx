@@ -1,6 +1,7 @@
 /** Users' values. They only ever become text nodes, so markup in them stays text. */
 import { type ReactNode, useMemo, useState } from "react"
 import { formatCount, formatJson } from "../util/format.ts"
+import { isRecord } from "../util/json.ts"
 import { Copy } from "./Text.tsx"
 
 /** Colouring makes an element for each token, which a value of megabytes cannot afford. */
@@ -40,9 +41,6 @@ export const Value = ({ title, value }: { title: string; value: unknown }): Reac
     </Section>
   )
 }
-
-const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === "object" && value !== null && !Array.isArray(value)
 
 const textOf = (value: unknown): string => typeof value === "string" ? value : formatJson(value)
 

@@ -51,7 +51,4 @@ export const formatMillisecond = formatter({ ...clock, second: "2-digit", fracti
 /** `TIMED_OUT` becomes `Timed out`. */
 export const formatStatus = (status: string): string => status[0] + status.slice(1).toLowerCase().replaceAll("_", " ")
 
-/** An id ends with the mark of the process that made it, which does little to tell it from its neighbours. */
-export const shortId = (id: string): string => id.length > 20 ? `${id.slice(0, 19)}…` : id
-
 export const formatJson = (value: unknown): string => JSON.stringify(value, null, 2) ?? ""
