@@ -87,6 +87,8 @@ const OperationDetails = ({ runId, index, item }: Extract<Subject, { type: "oper
     <Facts
       facts={{
         ...timesOf(item),
+        // A kept step whose first run has been pruned has no end, and is not still going.
+        ...item.kind === "step" && !item.finishedAt && { Duration: undefined },
         Until: item.until && <Moment at={item.until} />,
         Token: item.tokenId && <IdLink section="tokens" id={item.tokenId} />,
         Runs: item.runIds.length > 0 && <a href={runsHref({ parent: runId })}>List the children</a>
