@@ -25,8 +25,8 @@ export const eventually = <A, E, R>(effect: Effect.Effect<A, E, R>, passes: (val
     schedule: Schedule.passthrough(Schedule.spaced(20))
   })
 
-/** A command that serves, or loads a module, looks for files where it is installed. The rest run from a bundle. */
-const NEEDS_INSTALL = /^(dev|worker|dashboard|--module)$|\.[cm]?[jt]sx?$/
+/** A command that serves, packs or loads a module looks for files where it is installed. The rest run from a bundle. */
+const NEEDS_INSTALL = /^(init|dev|worker|dashboard|--module)$|\.[cm]?[jt]sx?$/
 
 const shellIn = (database: string, bundle: string) => {
   const folder = dirname(database)

@@ -8,7 +8,7 @@ describe("the perdure command", () => {
   test("has help that names every command and option within 100 columns", function*({ output }) {
     const [all, one] = yield* Effect.all([output("--help"), output("runs replay -h")], { concurrency: 2 })
     expect(all.match(/(?<=^ {2})\w+( \w+)?(?= {2})/gm)!.join()).toBe(
-      "dev,worker,check,dashboard,migrate,trigger,runs list,runs show,runs watch,runs cancel,runs replay," +
+      "init,dev,worker,check,dashboard,migrate,trigger,runs list,runs show,runs watch,runs cancel,runs replay," +
         "runs settle," +
         "tokens list,tokens complete,queues list,queues pause,queues resume,schedules list,prune"
     )

@@ -1,7 +1,8 @@
 /** `perdure check`. */
 import * as Command from "@effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { Executor } from "perdure"
+import type { Executor } from "perdure"
+import { loadCore } from "../internal/core.ts"
 import { place } from "../internal/database.ts"
 import { Refusal } from "../internal/exit.ts"
 import { plural, section } from "../internal/format.ts"
@@ -59,6 +60,7 @@ export const check = Command.make(
   { module: modulePath, flags, place, json },
   ({ json, ...target }) =>
     Effect.gen(function*() {
+      const { Executor } = yield* loadCore
       const use = { migrate: false, readOnly: true, otherwise: "findDev" } as const
       const { layer, options } = yield* setUp({ ...target, use })
       const report = yield* Effect.flatMap(progressLine, (show) =>
@@ -70,7 +72,4 @@ export const check = Command.make(
       if (report.affected === 0) return
       return yield* new Refusal({ kind: "found", message: `This code would affect ${plural(report.affected, "run")}.` })
     })
-).pipe(Command.withDescription(
-  "Tell which runs in flight would diverge, warn or run a step again on a module's code. It starts no step and " +
-    "writes nothing, but code outside steps does run."
-))
+)

@@ -1,20 +1,19 @@
 /** `perdure queues` and `perdure schedules`. */
 import * as Command from "@effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { Schedules, TaskQueue } from "perdure"
+import { withCore } from "../internal/core.ts"
 import { connected, place } from "../internal/database.ts"
 import { spanOf } from "../internal/format.ts"
-import { group } from "../internal/help.ts"
 import { json, printJson } from "../internal/json.ts"
 import { printList } from "../internal/listing.ts"
 import { argument } from "../internal/options.ts"
 import { print } from "../internal/terminal.ts"
 
-const listQueues = Command.make(
+export const listQueues = Command.make(
   "list",
   { place, json },
   ({ json, place }) =>
-    Effect.flatMap(TaskQueue.list, (items) =>
+    Effect.flatMap(withCore(({ TaskQueue }) => TaskQueue.list), (items) =>
       printList({ items }, json, {
         noun: "queues",
         schema: ({ Queue }) => Queue,
@@ -29,30 +28,28 @@ const listQueues = Command.make(
           WAITING: (queue) => queue.waiting
         }
       })).pipe(connected(place))
-).pipe(Command.withDescription("List queues, with their limits and their runs."))
+)
 
 const name = argument("queue", "The queue's name. A task's own queue has the task's id.")
 
-const control = <Verb extends "pause" | "resume">(verb: Verb, description: string) =>
+const control = <Verb extends "pause" | "resume">(verb: Verb) =>
   Command.make(verb, { name, place, json }, ({ json, name, place }) =>
     Effect.gen(function*() {
-      yield* TaskQueue[verb](name)
+      yield* withCore(({ TaskQueue }) => TaskQueue[verb](name))
       yield* json
         ? printJson({ name, isPaused: verb === "pause" })
         : print(`Queue ${JSON.stringify(name)} is ${verb}d.`)
-    }).pipe(connected(place))).pipe(Command.withDescription(description))
+    }).pipe(connected(place)))
 
-export const queues = group("queues", "List, pause and resume queues.", [
-  listQueues,
-  control("pause", "Start no more runs from a queue. Those that are executing go on."),
-  control("resume", "End a queue's pause.")
-])
+export const pause = control("pause")
 
-const listSchedules = Command.make(
+export const resume = control("resume")
+
+export const listSchedules = Command.make(
   "list",
   { place, json },
   ({ json, place }) =>
-    Effect.flatMap(Schedules.list, (items) =>
+    Effect.flatMap(withCore(({ Schedules }) => Schedules.list), (items) =>
       printList({ items }, json, {
         noun: "schedules",
         schema: ({ Schedule }) => Schedule,
@@ -65,6 +62,4 @@ const listSchedules = Command.make(
           LAST: (schedule) => schedule.lastAt
         }
       })).pipe(connected(place))
-).pipe(Command.withDescription("List schedules, with their next and last ticks."))
-
-export const schedules = group("schedules", "List schedules.", [listSchedules])
+)

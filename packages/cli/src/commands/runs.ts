@@ -3,10 +3,10 @@ import * as Args from "@effect/cli/Args"
 import * as Command from "@effect/cli/Command"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { Runs } from "perdure"
+import type { Runs } from "perdure"
+import { loadCore, withCore } from "../internal/core.ts"
 import { connected, place } from "../internal/database.ts"
 import { details, section, spanBetween, summaryOf, table, timeOf, valueOf } from "../internal/format.ts"
-import { group } from "../internal/help.ts"
 import { encoded, json, printJson } from "../internal/json.ts"
 import { printRuns } from "../internal/listing.ts"
 import { argument, input, many, page, statuses, text, wait } from "../internal/options.ts"
@@ -27,11 +27,12 @@ const filter = {
   ...page
 }
 
-const list = Command.make(
+export const list = Command.make(
   "list",
   { filter, place, json },
-  ({ filter, json, place }) => Effect.flatMap(Runs.page(filter), (page) => printRuns(page, json)).pipe(connected(place))
-).pipe(Command.withDescription("List runs, newest first."))
+  ({ filter, json, place }) =>
+    Effect.flatMap(withCore(({ Runs }) => Runs.page(filter)), (page) => printRuns(page, json)).pipe(connected(place))
+)
 
 const describe = (run: Runs.Run): Array<string | false> => [
   details({
@@ -70,8 +71,9 @@ const journalTable = (journal: ReadonlyArray<Runs.JournalItem>): string =>
 const logLine = ({ at, level, message }: Runs.LogLine): string =>
   safeLine(`${timeOf(at)} ${level.padEnd(5)} ${message}`)
 
-const show = Command.make("show", { id, place, json }, ({ id, json, place }) =>
+export const show = Command.make("show", { id, place, json }, ({ id, json, place }) =>
   Effect.gen(function*() {
+    const { Runs } = yield* loadCore
     const [run, journal, logs] = yield* Effect.all([Runs.retrieve(id), Runs.journal(id), Runs.logs(id)])
     const holds = run.isCompleted ? [] : yield* (yield* Effect.promise(() => import("perdure/http"))).Holds.list(id)
     if (json) {
@@ -97,50 +99,48 @@ const show = Command.make("show", { id, place, json }, ({ id, json, place }) =>
       lines.length > 0 && section("Logs", lines.map(logLine).join("\n"))
     ]
     yield* print(parts.filter(Boolean).join("\n\n"))
-  }).pipe(connected(place))).pipe(Command.withDescription("Show a run's values, journal and logs, and what holds it."))
+  }).pipe(connected(place)))
 
-const watch = Command.make(
+export const watch = Command.make(
   "watch",
   { id, place, json },
   ({ id, json, place }) => awaitRun(id, json && "each").pipe(connected(place))
-).pipe(Command.withDescription("Follow a run to its end, and print its output."))
+)
 
-const cancel = Command.make("cancel", { id, place, json }, ({ id, json, place }) =>
+export const cancel = Command.make("cancel", { id, place, json }, ({ id, json, place }) =>
   Effect.gen(function*() {
+    const { Runs } = yield* loadCore
     const run = yield* Effect.zipRight(Runs.cancel(id), Runs.retrieve(id))
     if (json) return yield* printJson(yield* encoded(({ Run }) => Run, run))
     yield* print(run.isCanceled ? `Run ${id} is canceled.` : `Run ${id} had already ended as ${run.status}.`)
-  }).pipe(connected(place))).pipe(Command.withDescription("Cancel a run and its unfinished descendants."))
+  }).pipe(connected(place)))
 
-const replay = Command.make(
+export const replay = Command.make(
   "replay",
   { id, payload: input("payload", "Another payload than the first run's, as JSON."), wait, place, json },
   ({ id, payload, place, ...output }) =>
     Effect.gen(function*() {
+      const { Runs } = yield* loadCore
       // In a loop over ids, standard input holds the rest of them, so it is read only when it is named.
       const source = (payload.argument ?? payload.file) === undefined
         ? undefined
         : yield* readSource(payload.argument, payload.file)
       yield* announce(yield* Runs.replay(id, source && { payload: yield* parseJson(source) }), output)
     }).pipe(connected(place))
-).pipe(Command.withDescription("Make a new run of the same task, from the start."))
+)
 
 const as = Args.choice<"new" | "own">([["new", "new"], ["own", "own"]], { name: "as" }).pipe(
   Args.withDescription("With new, the operation runs as new. With own, it gets the record.")
 )
 
-const settle = Command.make("settle", { id, as, place, json }, ({ as, id, json, place }) =>
-  Effect.gen(function*() {
-    yield* Runs.settle(id, as)
-    if (!json) return yield* print(`Run ${id} is settled, and goes on.`)
-    yield* printJson(yield* encoded(({ Run }) => Run, yield* Runs.retrieve(id)))
-  }).pipe(connected(place))).pipe(Command.withDescription("Let a run that has diverged go on."))
-
-export const runs = group("runs", "List, show, watch, cancel, replay and settle runs.", [
-  list,
-  show,
-  watch,
-  cancel,
-  replay,
-  settle
-])
+export const settle = Command.make(
+  "settle",
+  { id, as, place, json },
+  ({ as, id, json, place }) =>
+    Effect.gen(function*() {
+      const { Runs } = yield* loadCore
+      yield* Runs.settle(id, as)
+      if (!json) return yield* print(`Run ${id} is settled, and goes on.`)
+      yield* printJson(yield* encoded(({ Run }) => Run, yield* Runs.retrieve(id)))
+    }).pipe(connected(place))
+)

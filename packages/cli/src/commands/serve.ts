@@ -5,8 +5,9 @@ import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import { Executor, Hooks } from "perdure"
+import type { Executor } from "perdure"
 import type { Server } from "perdure/http"
+import { loadCore } from "../internal/core.ts"
 import { connected, place } from "../internal/database.ts"
 import { endsWellWhenStopped, misused } from "../internal/exit.ts"
 import { plural, summaryOf } from "../internal/format.ts"
@@ -15,6 +16,7 @@ import { modulePath } from "../internal/module.ts"
 import { flag, many, optional, replay, text, variable } from "../internal/options.ts"
 import { setUp, type Target } from "../internal/setUp.ts"
 import { print, safeLine } from "../internal/terminal.ts"
+import { followWatcher, isWatched, watch } from "../internal/watch.ts"
 
 const loadServer = Effect.promise(async () => (await import("perdure/http")).Server)
 
@@ -74,6 +76,7 @@ interface Launch extends Target {
 /** Starts an executor of a module's tasks. */
 const launch = ({ defaults, extras, ...target }: Launch) =>
   Effect.gen(function*() {
+    const { Executor } = yield* loadCore
     const { layer, options } = yield* setUp(target)
     const context = yield* Executor.layer({ ...defaults, ...options }).pipe(
       Layer.provideMerge(layer),
@@ -89,18 +92,29 @@ const launch = ({ defaults, extras, ...target }: Launch) =>
 
 const untilStopped = Effect.zipRight(endsWellWhenStopped, Effect.never)
 
-const reportRuns = Hooks.layer({
+const reportRuns = Layer.unwrapEffect(Effect.map(loadCore, ({ Hooks }) => Hooks.layer({
   onComplete: ({ context, error, status }) =>
     print(safeLine(
       `${clockOf(new Date())} ${status} ${context.taskId} ${context.runId}${error ? ` ${summaryOf(error)}` : ""}`
     ))
-})
+})))
 
 export const dev = Command.make(
   "dev",
-  { module: modulePath, server: localServer, flags: executorOptions, place },
-  ({ server, ...rest }) =>
+  {
+    module: modulePath,
+    watching: flag(
+      "watch",
+      "Restart when the module, a local file that it imports, or .env changes. Runs in flight go on."
+    ),
+    server: localServer,
+    flags: executorOptions,
+    place
+  },
+  ({ server, watching, ...rest }) =>
     Effect.gen(function*() {
+      if (isWatched) yield* followWatcher
+      else if (watching) return yield* watch(rest.module)
       const served = yield* Deferred.make<string>()
       const { context, taskIds } = yield* launch({
         ...rest,
@@ -113,7 +127,7 @@ export const dev = Command.make(
       yield* print(`Tasks:     ${taskIds.join(", ")}\nDashboard: ${url}/`)
       return yield* untilStopped
     }).pipe(Effect.scoped, Effect.provide(layerLogger("readable")), inOwnTerms)
-).pipe(Command.withDescription("Run a module's tasks, with the dashboard and the HTTP API."))
+)
 
 export const worker = Command.make("worker", {
   module: modulePath,
@@ -132,9 +146,7 @@ export const worker = Command.make("worker", {
     if (server.port !== undefined) yield* Effect.logInfo(`Serving ${yield* Effect.provide(serve(server), context)}/`)
     yield* Effect.logInfo(`Running ${plural(taskIds.length, "task")}: ${taskIds.join(", ")}`)
     return yield* untilStopped
-  }).pipe(Effect.scoped, Effect.provide(layerLogger(json ? "json" : "logfmt")), inOwnTerms)).pipe(
-    Command.withDescription("Run a module's tasks in production. It drains on SIGTERM.")
-  )
+  }).pipe(Effect.scoped, Effect.provide(layerLogger(json ? "json" : "logfmt")), inOwnTerms))
 
 export const dashboard = Command.make(
   "dashboard",
@@ -151,4 +163,4 @@ export const dashboard = Command.make(
         Effect.provide(linksFor(server, served))
       )
     }).pipe(inOwnTerms)
-).pipe(Command.withDescription("Serve the dashboard and the HTTP API, with no task code."))
+)

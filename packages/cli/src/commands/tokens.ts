@@ -1,9 +1,9 @@
 /** `perdure tokens`. */
 import * as Command from "@effect/cli/Command"
 import * as Effect from "effect/Effect"
-import { Token } from "perdure"
+import type { Token } from "perdure"
+import { loadCore, withCore } from "../internal/core.ts"
 import { connected, place } from "../internal/database.ts"
-import { group } from "../internal/help.ts"
 import { encoded, json, printJson } from "../internal/json.ts"
 import { printList } from "../internal/listing.ts"
 import { argument, input, many, page, statuses } from "../internal/options.ts"
@@ -16,11 +16,11 @@ const filter = {
   ...page
 }
 
-const list = Command.make(
+export const list = Command.make(
   "list",
   { filter, place, json },
   ({ filter, json, place }) =>
-    Effect.flatMap(Token.page(filter), (page) =>
+    Effect.flatMap(withCore(({ Token }) => Token.page(filter)), (page) =>
       printList(page, json, {
         noun: "tokens",
         schema: ({ Token }) => Token,
@@ -33,18 +33,17 @@ const list = Command.make(
           TAGS: (token) => token.tags
         }
       })).pipe(connected(place))
-).pipe(Command.withDescription("List wait tokens, newest first."))
+)
 
-const complete = Command.make(
+export const complete = Command.make(
   "complete",
   { id: argument("token", "The token's id."), value: input("value", "The token's value, as JSON."), place, json },
   ({ id, json, place, value }) =>
     Effect.gen(function*() {
+      const { Token } = yield* loadCore
       const source = yield* readSource(value.argument, value.file)
       yield* Token.complete(id, source && (yield* parseJson(source)))
       if (!json) return yield* print(`Token ${id} is completed.`)
       yield* printJson(yield* encoded(({ Token }) => Token, yield* Token.retrieve(id)))
     }).pipe(connected(place))
-).pipe(Command.withDescription("Give a token its value, and wake the runs that wait for it."))
-
-export const tokens = group("tokens", "List and complete wait tokens.", [list, complete])
+)

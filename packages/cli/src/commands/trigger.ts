@@ -2,7 +2,8 @@
 import * as Command from "@effect/cli/Command"
 import * as Options from "@effect/cli/Options"
 import * as Effect from "effect/Effect"
-import { Runs, Task } from "perdure"
+import type { Runs, Task } from "perdure"
+import { loadCore } from "../internal/core.ts"
 import { connected, place } from "../internal/database.ts"
 import { failed, misused } from "../internal/exit.ts"
 import { plural } from "../internal/format.ts"
@@ -10,8 +11,9 @@ import { json, printJson } from "../internal/json.ts"
 import { printRuns } from "../internal/listing.ts"
 import { loadModule } from "../internal/module.ts"
 import { argument, flag, input, many, text, wait } from "../internal/options.ts"
-import { isOneArray, parseJson, parseJsonLines, readSource, type Source } from "../internal/payloads.ts"
+import { isOneArray, parseJson, parseJsonLines, readSource } from "../internal/payloads.ts"
 import { awaitBatch, awaitRun } from "../internal/progress.ts"
+import type { Source } from "../internal/source.ts"
 import { note, print } from "../internal/terminal.ts"
 
 interface Output {
@@ -26,6 +28,7 @@ export const announce = ({ id, taskId }: Runs.RunHandle, { json, wait }: Output)
 /** A mistyped id would make a run that nothing ever executes. */
 const findTask = (id: string, module: string | undefined, allowUnknown: boolean) =>
   Effect.gen(function*() {
+    const { Task } = yield* loadCore
     const declared = module === undefined ? [] : (yield* loadModule(module)).tasks
     const given = declared.findLast((task) => task.id === id)
     if (given) return given
@@ -64,6 +67,7 @@ const triggerBatch = (
       return line ? misused(`Line ${line} of ${source.name} is refused. ${error.message.replace(words!, "")}`) : error
     }))
     if (wait) {
+      const { Runs } = yield* loadCore
       const whole = (run: Runs.Run) => json && run.omitted.length > 0 ? Runs.retrieve(run) : Effect.succeed(run)
       return yield* awaitBatch(
         batch,
@@ -116,4 +120,4 @@ export const trigger = Command.make("trigger", {
     }
     if (batch || isJsonLines) return yield* triggerBatch(task, source, options, output)
     yield* announce(yield* task.trigger(source && (yield* parseJson(source)), options), output)
-  }).pipe(connected(place))).pipe(Command.withDescription("Trigger a task, and print the id of the run or the batch."))
+  }).pipe(connected(place)))

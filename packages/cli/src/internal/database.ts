@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { existsSync, mkdirSync } from "node:fs"
 import { dirname } from "node:path"
-import { Client, type InvalidOption, type Storage, type StorageError } from "perdure"
+import type { Client, InvalidOption, Storage, StorageError } from "perdure"
+import { withCore } from "./core.ts"
 import { failed, misused, type Refusal } from "./exit.ts"
 import { manifest } from "./manifest.ts"
 import { optional, text, variable } from "./options.ts"
@@ -92,7 +93,9 @@ export const connected =
   <A, E, R>(
     command: Effect.Effect<A, E, R>
   ): Effect.Effect<A, E | Refusal | StorageError | InvalidOption, Exclude<R, Client.Client | Storage.Storage>> =>
-    Effect.provide(
-      command,
-      Layer.provideMerge(Client.layer(CLIENT_OPTIONS), layerStorage(place, { migrate: false, otherwise: "findDev" }))
+    withCore(({ Client }) =>
+      Effect.provide(
+        command,
+        Layer.provideMerge(Client.layer(CLIENT_OPTIONS), layerStorage(place, { migrate: false, otherwise: "findDev" }))
+      )
     )

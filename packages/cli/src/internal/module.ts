@@ -10,7 +10,8 @@ import type { Executor, Task } from "perdure"
 import { failed, misused, type Refusal } from "./exit.ts"
 import { valueOf } from "./format.ts"
 import { manifest } from "./manifest.ts"
-import type { Entries } from "./resolution.ts"
+import type { Settings } from "./resolution.ts"
+import { isWatched, reportRequired } from "./watch.ts"
 
 export const modulePath: Args.Args<string> = Args.text({ name: "module" }).pipe(Args.withDescription(
   "A TypeScript or JavaScript file that exports tasks. It may also export `tasks`, a list of more; `layer`, " +
@@ -35,7 +36,8 @@ const load = async (path: string): Promise<Record<string, unknown>> => {
   const names = Object.keys(manifest.exports).filter((name) => !name.endsWith(".json")).map((name) =>
     `perdure${name.slice(1)}`
   )
-  const data: Entries = Object.fromEntries(names.map((name) => [name, import.meta.resolve(name)]))
+  const entries = Object.fromEntries(names.map((name) => [name, import.meta.resolve(name)]))
+  const data: Settings = { entries, isWatched }
   const registerHooks = () => register("./resolution.js", import.meta.url, { data })
   registerHooks()
   if (/\.([cm]?ts|[jt]sx)$/.test(path)) {
@@ -56,7 +58,7 @@ export const loadModule = (path: string): Effect.Effect<Module, Refusal> =>
     const exports = yield* Effect.tryPromise({
       try: () => load(path),
       catch: (error) => failed(`${path} cannot be loaded.\n${valueOf(error)}`)
-    })
+    }).pipe(Effect.ensuring(reportRequired))
     const { executor = {}, layer = Layer.empty, tasks: listed = [] } = exports
     const wrong = (name: string, expected: string) => failed(`The export \`${name}\` of ${path} must be ${expected}.`)
     if (!Array.isArray(listed) || !listed.every(isTask)) return yield* wrong("tasks", "an array of tasks")

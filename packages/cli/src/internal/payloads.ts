@@ -1,51 +1,18 @@
-/** Reads JSON and JSON Lines from an argument, a file or standard input, however an editor or a shell has saved them. */
+/** Reads JSON and JSON Lines from an argument, a file or standard input. */
 import * as Effect from "effect/Effect"
 import * as Either from "effect/Either"
 import { once } from "node:events"
 import { fstatSync } from "node:fs"
-import { readFile } from "node:fs/promises"
 import { buffer } from "node:stream/consumers"
 import { misused, type Refusal } from "./exit.ts"
 import { loadWire } from "./json.ts"
-
-/** Text with its line ends made alike, and the name that a refusal gives it. */
-export interface Source {
-  readonly name: string
-  readonly text: string
-}
+import { fromBytes, lineAt, readTextFile, type Source, tidy } from "./source.ts"
 
 /** A value, and the line that it starts on. */
 export interface Parsed {
   readonly value: unknown
   readonly line: number
 }
-
-/** JSON starts with an ASCII character, so in UTF-16 a zero byte gives the order away even with no mark. */
-const encodingOf = ([first, second]: Uint8Array): string => {
-  if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le"
-  return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8"
-}
-
-/** Files that were joined have a mark at the start of each part, and `copy` ends the whole with Ctrl-Z. */
-const tidy = (text: string): string => text.replace(/\r*\n|\r/g, "\n").replace(/^\ufeff+/gm, "").replace(/\cZ\n?$/, "")
-
-const lineAt = (text: string, index: number): number => text.slice(0, index).split("\n").length
-
-const decode = (name: string, bytes: Uint8Array): Either.Either<Source, Refusal> => {
-  const encoding = encodingOf(bytes)
-  const text = tidy(new TextDecoder(encoding).decode(bytes))
-  const isSound = !text.includes("\0") &&
-    (!text.includes("\ufffd") ||
-      Either.isRight(Either.try(() => new TextDecoder(encoding, { fatal: true }).decode(bytes))))
-  if (isSound) return Either.right({ name, text })
-  const line = lineAt(text, text.search(/[\0\ufffd]/))
-  return Either.left(misused(`Line ${line} of ${name} is not UTF-8 or UTF-16 text. Save it as UTF-8.`))
-}
-
-const fromBytes = (name: string, read: () => Promise<Uint8Array>): Effect.Effect<Source, Refusal> =>
-  Effect.tryPromise({ try: read, catch: (error) => misused(`Cannot read ${name}: ${(error as Error).message}`) }).pipe(
-    Effect.flatMap((bytes) => decode(name, bytes))
-  )
 
 const standardInput = fromBytes("standard input", () => buffer(process.stdin))
 
@@ -67,7 +34,7 @@ export const readSource = (
     if (argument !== undefined && file !== undefined) return yield* misused("Give JSON or --file, but not both.")
     if (argument === "-" || file === "-") return yield* standardInput
     if (argument !== undefined) return { name: "the argument", text: tidy(argument) }
-    if (file !== undefined) return yield* fromBytes(file, () => readFile(file))
+    if (file !== undefined) return yield* readTextFile(file)
     const piped = (yield* isInputOffered) ? yield* standardInput : undefined
     return piped?.text.trim() ? piped : undefined
   })

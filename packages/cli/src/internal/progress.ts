@@ -2,7 +2,8 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
-import { type Batch, type Client, Runs } from "perdure"
+import type { Batch, Client, Runs } from "perdure"
+import { loadCore } from "./core.ts"
 import { Refusal } from "./exit.ts"
 import { cut, plural, spanOf, summaryOf, valueOf } from "./format.ts"
 import { encoded, printJson } from "./json.ts"
@@ -47,6 +48,7 @@ const unsuccessful = (message: string): Refusal => new Refusal({ kind: "runFaile
 /** Prints a run's output when it has one. With `json` it prints the run's last state, or each of its states. */
 export const awaitRun = (id: string, json: "last" | "each" | false): Waited =>
   Effect.gen(function*() {
+    const { Runs } = yield* loadCore
     const printRun = (run: Runs.Run) => Effect.flatMap(encoded(({ Run }) => Run, run), printJson)
     const observer = json === "each"
       ? Effect.succeed(printRun)
@@ -66,6 +68,7 @@ export const awaitBatch = (
   printRuns: (runs: ReadonlyArray<Runs.Run>) => Effect.Effect<void, Runs.SubscribeError, Client.Client>
 ): Waited =>
   Effect.gen(function*() {
+    const { Runs } = yield* loadCore
     const ended = new Map<string, Runs.Run>()
     const ids = new Set(batch.runs.map(({ id }) => id))
     let failures = 0

@@ -2,7 +2,8 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
-import { type Executor, Storage, type Task } from "perdure"
+import type { Executor, Storage, Task } from "perdure"
+import { loadCore } from "./core.ts"
 import { layerStorage, type Place, type Use } from "./database.ts"
 import { failed, misused, type Refusal } from "./exit.ts"
 import { isImplemented, loadModule } from "./module.ts"
@@ -24,6 +25,7 @@ export interface Setup {
 /** A storage that the module's layer provides takes the place of --database. */
 export const setUp = ({ flags, module: path, place, use }: Target): Effect.Effect<Setup, Refusal> =>
   Effect.gen(function*() {
+    const { Storage } = yield* loadCore
     const module = yield* loadModule(path)
     const tasks = module.tasks.filter(isImplemented)
     if (tasks.length === 0) {
