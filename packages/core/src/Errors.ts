@@ -48,6 +48,13 @@ export class InvalidRunStatus extends Data.TaggedError("InvalidRunStatus")<{
   readonly message: string
 }> {}
 
+/** A run has as many untaken messages, or as many signals in use, as it may. */
+export class MailboxFull extends Data.TaggedError("MailboxFull")<{
+  readonly runId: string
+  readonly limit: number
+  readonly message: string
+}> {}
+
 /** The program breaks a rule of Perdure, as by waiting inside a step. Inside a run it is a defect, and is not retried. */
 export class UsageError extends Data.TaggedError("UsageError")<{ readonly message: string }> {}
 

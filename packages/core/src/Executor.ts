@@ -21,7 +21,7 @@ import type { StorageError } from "./StorageError.ts"
 import type * as Task from "./Task.ts"
 import type { CheckOptions, CheckReport, Options, StartError } from "./types/Executor.ts"
 
-export type { CheckOptions, CheckProgress, CheckReport, Finding, Options, StartError } from "./types/Executor.ts"
+export type { Alert, CheckOptions, CheckProgress, CheckReport, Finding, Options, StartError } from "./types/Executor.ts"
 
 /** The requirement of operations on the executor of this process. */
 export interface Executor {

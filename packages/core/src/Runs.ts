@@ -8,14 +8,18 @@ import * as Stream from "effect/Stream"
 import type { Client } from "./Client.ts"
 import type { InvalidOption, InvalidRunStatus, NotFound, RunError } from "./Errors.ts"
 import { timeOf } from "./internal/commands/options.ts"
+import { type Action, repairAll } from "./internal/commands/repair.ts"
 import * as rerun from "./internal/commands/rerun.ts"
 import * as retention from "./internal/commands/retention.ts"
 import * as names from "./internal/definitions/optionNames.ts"
-import { withEngine } from "./internal/engine/engine.ts"
+import { Engine, withEngine } from "./internal/engine/engine.ts"
 import { resultOf } from "./internal/operations/triggers.ts"
+import { countRuns, groupFailures } from "./internal/queries/failures.ts"
 import { journalOf, logsOf } from "./internal/queries/history.ts"
-import { pageOfRuns, streamOf } from "./internal/queries/listing.ts"
+import { streamOf } from "./internal/queries/listing.ts"
 import { checkedId, getRun, handleOf, taskOfHandle } from "./internal/queries/results.ts"
+import { pageOfRuns } from "./internal/queries/runList.ts"
+import { messagesOf, signalsOf } from "./internal/queries/signals.ts"
 import { follow } from "./internal/queries/subscription.ts"
 import { viewsOf } from "./internal/queries/view.ts"
 import * as cancellation from "./internal/transitions/cancel.ts"
@@ -24,31 +28,51 @@ import * as settlement from "./internal/transitions/settle.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { checked } from "./internal/util/refusal.ts"
-import { warningOfUnknown } from "./internal/util/unknownOptions.ts"
+import { type Names, noteUnknown, refuseUnknown, warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { StorageError } from "./StorageError.ts"
 import type * as Task from "./Task.ts"
 import type { JournalItem, LogLine, Run, RunHandle } from "./types/Run.ts"
 import type {
   ContinueOptions,
+  FailureGroup,
   Filter,
   Page,
   PageOptions,
+  RepairOptions,
+  RepairReport,
   ReplayOptions,
+  ScanOptions,
+  Selection,
+  SubscribeError
+} from "./types/Runs.ts"
+import type { SignalInfo, UntakenMessage } from "./types/Signal.ts"
+
+export type {
+  ContinueOptions,
+  FailureGroup,
+  Filter,
+  Page,
+  PageOptions,
+  RepairOptions,
+  RepairProgress,
+  RepairReport,
+  ReplayOptions,
+  ScanOptions,
   Selection,
   SubscribeError
 } from "./types/Runs.ts"
 
 export type {
-  ContinueOptions,
-  Filter,
-  Page,
-  PageOptions,
-  ReplayOptions,
-  Selection,
-  SubscribeError
-} from "./types/Runs.ts"
-
-export type { Attempt, FinalStatus, JournalItem, LogLine, Run, RunDetails, RunHandle, Status } from "./types/Run.ts"
+  Attempt,
+  FinalStatus,
+  JournalItem,
+  LogLine,
+  Run,
+  RunDetails,
+  RunHandle,
+  Status,
+  StepInFlight
+} from "./types/Run.ts"
 
 /** Reads a run, with all its values. */
 export const retrieve = <I = unknown, A = unknown, E = unknown>(
@@ -73,7 +97,9 @@ export const result = <A = unknown, E = unknown>(
  * clean up after that. A run that has ended is left as it is.
  */
 export const cancel = (run: RunHandle | string): Effect.Effect<void, NotFound | StorageError, Client> =>
-  withEngine((engine) => Effect.flatMap(checkedId("run", run), (id) => engine.commit(cancellation.cancel(id))))
+  withEngine((engine) =>
+    Effect.flatMap(checkedId("run", run), (id) => Effect.asVoid(engine.commit(cancellation.cancel(id))))
+  )
 
 /**
  * Lets a run that has diverged go on. With `"new"`, the operation that its message names runs as new. With `"own"`, it
@@ -90,7 +116,7 @@ export const settle = (
     })
   )
 
-/** Makes a DELAYED run due after a duration from now, or at a date. */
+/** Makes a DELAYED run due after a duration from now, or at a date. With a delay of 0, it ends a step's backoff too. */
 export const reschedule = (
   run: RunHandle | string,
   delay: DurationInput | Date
@@ -156,6 +182,62 @@ export const list = <T extends Task.Any = Untyped>(
 ): Stream.Stream<RunOf<T>, InvalidOption | StorageError, Client> =>
   streamOf((options) => page({ ...filter, ...options }))
 
+const scanning = <O extends object, A>(
+  api: string,
+  known: Names,
+  filter: Filter,
+  options: O,
+  use: (engine: Engine, filter: Filter, options: O) => Effect.Effect<A, InvalidOption | StorageError>
+): Effect.Effect<A, InvalidOption | StorageError, Client> =>
+  withEngine((engine) => {
+    noteUnknown(api, names.runFilter, filter)
+    return warningOfUnknown(api, known, options, use(engine, filter, options))
+  })
+
+/** How many runs match. It reads them all, so give `upTo` where there may be millions. */
+export const count = (
+  filter: Filter = {},
+  options: ScanOptions = {}
+): Effect.Effect<number, InvalidOption | StorageError, Client> =>
+  scanning("Runs.count", names.scan, filter, options, countRuns)
+
+/** The matching runs that ended badly, grouped by task and error, the largest group first. It gives up to 1,000 groups. */
+export const failures = (
+  filter: Filter = {},
+  options: ScanOptions = {}
+): Effect.Effect<ReadonlyArray<FailureGroup>, InvalidOption | StorageError, Client> =>
+  scanning("Runs.failures", names.scan, filter, options, groupFailures)
+
+/** An action on all the runs that match a filter, newest first. A condition that it does not know is refused. */
+export type ActionOnAll = (
+  filter: Filter,
+  options?: RepairOptions
+) => Effect.Effect<RepairReport, InvalidOption | StorageError, Client>
+
+const onAll = (action: Action): ActionOnAll => (filter, options = {}) =>
+  withEngine((engine) =>
+    Effect.zipRight(
+      // A misspelt condition would widen the filter, and a misspelt `dryRun` would act.
+      checked(() => {
+        refuseUnknown(`Runs.${action}All`, names.runFilter, check.object("the filter", filter))
+        refuseUnknown(`Runs.${action}All`, names.repair, check.object("the options", options))
+      }),
+      repairAll(engine, action, filter, options)
+    )
+  )
+
+/** Cancels the matching runs, and skips those that have ended. */
+export const cancelAll: ActionOnAll = onAll("cancel")
+
+/**
+ * Replays the matching runs that have ended. It is safe to repeat and to race: it skips a run that has a successor, a
+ * successor that has completed, and a child that its parent or its parent's successor starts again.
+ */
+export const replayAll: ActionOnAll = onAll("replay")
+
+/** Continues the matching runs that ended without success, and skips as `replayAll` does. */
+export const continueAll: ActionOnAll = onAll("continue")
+
 /**
  * The state of runs now, and again each time that they change, from whichever process. A slow consumer skips to the
  * latest state. For one run it ends with the whole final state, for a batch when all its runs have ended, and for a
@@ -169,11 +251,21 @@ export const subscribe: {
 } = (target: RunHandle | string | Selection): never =>
   Stream.unwrap(withEngine((engine) => follow(engine, target))) as never
 
-/** A run's durable operations, in the order in which they were recorded. A step appears when it has ended. */
+/** A run's durable operations, in the order in which they were recorded. A step appears when it has ended. Of a loop, the last 10 finished turns are kept. */
 export const journal = (
   run: RunHandle | string
 ): Effect.Effect<ReadonlyArray<JournalItem>, NotFound | StorageError, Client> =>
   withEngine((engine) => Effect.flatMap(getRun(engine, run), (stored) => journalOf(engine, stored)))
+
+/** The signals that a run waits for or has messages of, and those whose schemas its task has stored. */
+export const signals = (
+  run: RunHandle | string
+): Effect.Effect<ReadonlyArray<SignalInfo>, NotFound | StorageError, Client> =>
+  withEngine((engine) => Effect.flatMap(getRun(engine, run), (stored) => signalsOf(engine, stored)))
+
+/** The messages that a run was sent and has not taken, by signal and the oldest first. They stay after it has ended. */
+export const messages = (run: RunHandle | string): Stream.Stream<UntakenMessage, NotFound | StorageError, Client> =>
+  Stream.unwrap(withEngine((engine) => Effect.map(getRun(engine, run), (stored) => messagesOf(engine, stored))))
 
 /** The log lines and spans that are kept with a run. */
 export const logs = (run: RunHandle | string): Effect.Effect<ReadonlyArray<LogLine>, NotFound | StorageError, Client> =>

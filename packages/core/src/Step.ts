@@ -5,9 +5,10 @@
  */
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Scope from "effect/Scope"
 import type { StepTimedOut } from "./Errors.ts"
-import { optionalCodec } from "./internal/definitions/definition.ts"
 import * as names from "./internal/definitions/optionNames.ts"
+import { iterate as loop } from "./internal/operations/iterate.ts"
 import { inScope, isPatched } from "./internal/operations/scope.ts"
 import { runStep } from "./internal/operations/step.ts"
 import { recordWithin } from "./internal/operations/transactionalStep.ts"
@@ -18,12 +19,13 @@ import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { invalidOption } from "./internal/util/refusal.ts"
 import { noteUnknown } from "./internal/util/unknownOptions.ts"
 import { planOf } from "./internal/values/retry.ts"
+import { optionalCodec } from "./internal/values/schema.ts"
 import type { Stored } from "./Serializer.ts"
 import type { AnySchema } from "./Task.ts"
-import type { Options, Result, ScopeOptions } from "./types/Step.ts"
+import type { IterateOptions, Options, Result, ScopeOptions } from "./types/Step.ts"
 import type { EffectSchema } from "./Validator.ts"
 
-export type { Options, ScopeOptions } from "./types/Step.ts"
+export type { IterateOptions, Options, ScopeOptions } from "./types/Step.ts"
 type Failure<S, E> = S extends EffectSchema<infer Decoded> ? Decoded | Stored<Exclude<E, Decoded>> : Stored<E>
 
 /** The signature of `Step.run` and `Step.transaction`. */
@@ -44,7 +46,7 @@ export type Runner = <
 
 type AnyOptions = Options<unknown, AnySchema, AnySchema, DurationInput | undefined, unknown, unknown>
 
-const runner = (api: string, record: StepSpec["record"]): Runner =>
+const runner = (api: string, how: Pick<StepSpec, "record" | "isTransactional">): Runner =>
   ((name: string, effect: StepSpec["effect"], options: AnyOptions = {}) =>
     durably(api, (branch, fiber) => {
       noteUnknown(api, names.step, options)
@@ -59,7 +61,7 @@ const runner = (api: string, record: StepSpec["record"]): Runner =>
         timeout: check.optional(options.timeout, (timeout) => toMillis("timeout", timeout, 1)),
         undo: options.undo as StepSpec["undo"],
         undoRetry: check.optional(options.undoRetry ?? options.retry, planOf),
-        record
+        ...how
       }, fiber)
     })) as Runner
 
@@ -69,13 +71,13 @@ const runner = (api: string, record: StepSpec["record"]): Runner =>
  *
  * A name can be used again, as in a loop, but not by two steps that start side by side.
  */
-export const run: Runner = runner("Step.run", recordAfter)
+export const run: Runner = runner("Step.run", { record: recordAfter })
 
 /**
  * A step whose SQL commits together with its record, so that it takes effect exactly once. If it fails, its SQL is
  * rolled back and the failure is recorded. The storage must be on the application's `SqlClient`.
  */
-export const transaction: Runner = runner("Step.transaction", recordWithin)
+export const transaction: Runner = runner("Step.transaction", { record: recordWithin, isTransactional: true })
 
 /**
  * Names everything inside: steps, tokens, timers, timeouts and triggers. Nothing in a scope is given a record of
@@ -92,6 +94,36 @@ export const scope = <A, E, R>(
     const redo = check.oneOf("redo", String(options.redo ?? false), ["true", "false"]) === "true"
     return { name: check.key("a scope's name", name), redo }
   }, effect)
+
+/**
+ * `Effect.iterate` for a loop that may never end. Each turn is a scope, and its state is recorded. A replay begins at the
+ * last state, so a turn may leave its mark only through the state that it gives. A finished turn is never undone.
+ */
+export const iterate: {
+  <S, E = never, R = never>(
+    name: string,
+    initial: NoInfer<S>,
+    options: IterateOptions<NoInfer<S>, NoInfer<S>, EffectSchema<S>, E, R> & { readonly schema: EffectSchema<S> }
+  ): Effect.Effect<S, E, Exclude<R, Scope.Scope>>
+  <S, E = never, R = never>(
+    name: string,
+    initial: S,
+    options: IterateOptions<NoInfer<S | Stored<S>>, NoInfer<Stored<S>>, undefined, E, R>
+  ): Effect.Effect<Stored<S>, E, Exclude<R, Scope.Scope>>
+} = (name: string, initial: unknown, options: IterateOptions<unknown, never, unknown, unknown, unknown>): never =>
+  loop(() => {
+    noteUnknown("Step.iterate", names.iterate, check.object("the options", options))
+    const { while: goesOn, body, schema } = options as IterateOptions<unknown, unknown, unknown, unknown, unknown>
+    if (typeof goesOn !== "function") throw invalidOption("while", "a function of the state", goesOn)
+    if (typeof body !== "function") throw invalidOption("body", "a function that returns an Effect", body)
+    return {
+      name: check.key("a loop's name", name),
+      initial,
+      codec: optionalCodec("schema", schema),
+      while: goesOn,
+      body
+    }
+  }) as never
 
 /**
  * `true`, except in a run that had passed this point before the patch existed. A run's first answer for a name stands,

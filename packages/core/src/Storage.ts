@@ -120,6 +120,11 @@ export interface RunQuery extends Page {
   readonly version?: string | undefined
   readonly holder?: string | undefined
   readonly tag?: string | undefined
+  /**
+   * Lets a storage that has an index for it leave out the runs that a search cannot find. Any other may ignore it. A run
+   * is found if this is one of its `searchKeys`, or begins one of its tags or a tag's part after the first colon.
+   */
+  readonly search?: string | undefined
   /** Inclusive. It only comes together with `tag`, and needs no index. */
   readonly updatedSince?: number | undefined
 }
@@ -208,6 +213,8 @@ export interface Changes {
   readonly tags: { readonly added: ReadonlyArray<TagRow>; readonly removed: ReadonlyArray<TagRow> }
   readonly entries: ReadonlyArray<EntryRow>
   readonly blobs: ReadonlyArray<BlobRow>
+  /** Entries that no replay needs any more. A storage that keeps them is still right, but a long loop slows down. */
+  readonly spentEntries?: ReadonlyArray<Pick<EntryRow, "runId" | "seq">> | undefined
   /** Runs and tokens to delete, with their entries and blobs. */
   readonly purged: ReadonlyArray<string>
   /** To give to every listener once this is committed. */

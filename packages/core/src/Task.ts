@@ -12,6 +12,7 @@ import type * as Hooks from "./Hooks.ts"
 import { declare, implement } from "./internal/definitions/definition.ts"
 import * as names from "./internal/definitions/optionNames.ts"
 import { withEngine } from "./internal/engine/engine.ts"
+import type { JsonSchema } from "./internal/state/records.ts"
 import { taskOf } from "./internal/tasks/task.ts"
 import * as check from "./internal/util/check.ts"
 import { noteUnknown } from "./internal/util/unknownOptions.ts"
@@ -45,6 +46,7 @@ export type {
   IdempotencyOptions,
   Implemented,
   Policies,
+  Singleton,
   Task,
   TaskSchedule,
   TriggerError,
@@ -184,6 +186,8 @@ export interface TaskInfo {
   readonly version: string | undefined
   readonly machine: string | undefined
   readonly description: string | undefined
+  /** What it takes, if its `payload` can describe itself as JSON Schema. */
+  readonly payloadSchema: JsonSchema | undefined
 }
 
 /** The tasks that executors of this storage have ever had, by id. */
@@ -191,12 +195,13 @@ export const list: Effect.Effect<ReadonlyArray<TaskInfo>, StorageError, Client> 
   Effect.map(
     engine.records("task"),
     (tasks) =>
-      tasks.map(({ task, queue, version, machine, description }) => ({
+      tasks.map(({ task, queue, version, machine, description, payloadSchema }) => ({
         id: task,
         queue,
         version,
         machine,
-        description
+        description,
+        payloadSchema
       }))
   )
 )

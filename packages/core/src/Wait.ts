@@ -5,8 +5,10 @@
  * @module
  */
 import type * as Effect from "effect/Effect"
-import type { DateInPast, TokenError } from "./Errors.ts"
+import { type DateInPast, InvalidValue, type TokenError } from "./Errors.ts"
+import { channelOf } from "./internal/definitions/channel.ts"
 import * as names from "./internal/definitions/optionNames.ts"
+import { receive } from "./internal/operations/signals.ts"
 import { waitUntil } from "./internal/operations/timers.ts"
 import { waitFor } from "./internal/operations/tokens.ts"
 import { durably } from "./internal/replay/execution/branch.ts"
@@ -15,6 +17,7 @@ import { type DurationInput, toMillis } from "./internal/util/duration.ts"
 import { noteUnknown, warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { WaitOptions } from "./Task.ts"
 import type { Token } from "./Token.ts"
+import type { Signal } from "./types/Signal.ts"
 import type { TimerOptions } from "./types/Wait.ts"
 import type { EffectSchema } from "./Validator.ts"
 
@@ -49,3 +52,7 @@ export const forToken = <A = unknown>(
   options: WaitOptions & { readonly schema?: EffectSchema<A> | undefined } = {}
 ): Effect.Effect<A, TokenError> =>
   warningOfUnknown("Wait.forToken", names.forToken, options, waitFor(token, options)) as Effect.Effect<A, TokenError>
+
+/** Takes the run's next message of a signal, and waits if there is none. A wait that loses a race takes none. */
+export const forSignal = <A>(signal: Signal<A, unknown>, options: WaitOptions = {}): Effect.Effect<A, InvalidValue> =>
+  warningOfUnknown("Wait.forSignal", names.wait, options, receive(() => channelOf(signal), options)) as never

@@ -85,6 +85,8 @@ export const JournalItem = Struct({
     "waitForRuns",
     "createToken",
     "waitForToken",
+    "sendSignal",
+    "waitForSignal",
     "waitForTime",
     "sleep"
   ),

@@ -3,6 +3,7 @@ import type * as Effect from "effect/Effect"
 import type { UsageError } from "../Errors.ts"
 import type { DurationInput } from "../internal/util/duration.ts"
 import type * as Client from "./Client.ts"
+import type { Run } from "./Run.ts"
 import type * as Task from "./Task.ts"
 import type { GlobalLimit, TaskQueue } from "./TaskQueue.ts"
 
@@ -45,6 +46,23 @@ export interface Options<T extends Task.AnyImplemented = Task.AnyImplemented, R 
   readonly replayAtEveryWait?: boolean | undefined
   /** How many log lines and spans are kept with each run. Default: 1,000. */
   readonly maxLogLines?: number | undefined
+  /**
+   * Hears of every run of the storage that ends badly or diverges, whichever executor had it. One executor's handler
+   * hears each, at least once: it is told again if it fails, takes longer than `hookTimeout`, or its process dies.
+   */
+  readonly onAlert?: ((alert: Alert) => Effect.Effect<unknown, unknown, R>) | undefined
+}
+
+/** A run has ended FAILED, TIMED_OUT, CRASHED, SYSTEM_FAILURE or EXPIRED, or has diverged. */
+export interface Alert {
+  /** The same each time that this alert is heard. */
+  readonly id: string
+  readonly type: "ended" | "diverged"
+  /** What happened and why, in a sentence or two. */
+  readonly message: string
+  readonly at: Date
+  /** As it is now. */
+  readonly run: Run
 }
 
 /** Why an executor cannot start: bad options, two tasks with one id, a bad scheduled payload, or no storage. */

@@ -14,6 +14,7 @@ export interface HookInput<P = unknown> {
 export type WaitInfo =
   | { readonly type: "time"; readonly until: Date }
   | { readonly type: "token"; readonly tokenId: string }
+  | { readonly type: "signal"; readonly signal: string }
   | { readonly type: "run"; readonly runId: string }
   | { readonly type: "children"; readonly taskIds: ReadonlyArray<string>; readonly count: number }
 

@@ -21,7 +21,7 @@ export type FinalStatus = "COMPLETED" | "CANCELED" | "FAILED" | "TIMED_OUT" | "C
  * - QUEUED: waiting for a slot.
  * - DEQUEUED: never seen, since a run is claimed and started in one write.
  * - EXECUTING: an executor has it.
- * - WAITING: parked on a timer, a token or other runs.
+ * - WAITING: parked on a timer, a token, a signal or other runs.
  */
 export type Status = "PENDING_VERSION" | "DELAYED" | "QUEUED" | "DEQUEUED" | "EXECUTING" | "WAITING" | FinalStatus
 
@@ -52,6 +52,18 @@ export interface RunDetails {
   readonly createdAt: Date
 }
 
+/** A try of a step or an undo that has been in flight for more than 3 seconds. */
+export interface StepInFlight {
+  readonly kind: "step" | "undo"
+  readonly name: string
+  /** The names of the scopes around it, the outermost first. */
+  readonly scope: ReadonlyArray<string>
+  /** From 1. */
+  readonly try: number
+  readonly startedAt: Date
+  readonly executorId: string
+}
+
 /** A run at one moment. Its output and error are decoded if its task's schemas are known to this client. */
 export interface Run<out I = unknown, out A = unknown, out E = unknown> extends RunHandle<I, A, E>, RunDetails {
   readonly status: Status
@@ -60,6 +72,8 @@ export interface Run<out I = unknown, out A = unknown, out E = unknown> extends 
   readonly output: A | undefined
   /** Its typed error, its defect, or Perdure's reason for ending it. */
   readonly error: E | RunError | undefined
+  /** The error in one line of up to 200 characters. A list has it even if it leaves the error out. */
+  readonly errorSummary: string | undefined
   readonly metadata: Readonly<Record<string, Json>>
   /** The values of more than 2 KB that a list has left out. `Runs.retrieve` has them. */
   readonly omitted: ReadonlyArray<"payload" | "output" | "error" | "metadata">
@@ -69,6 +83,17 @@ export interface Run<out I = unknown, out A = unknown, out E = unknown> extends 
   readonly rootId: string
   /** The run that it replays or continues. */
   readonly sourceId: string | undefined
+  /** The runs that replay or continue it, the latest last. It is repaired if it has any. Up to 100 are named. */
+  readonly successorIds: ReadonlyArray<string>
+  readonly singletonKey: string | undefined
+  /** The executor that has it now. */
+  readonly executorId: string | undefined
+  /** The oldest first, and up to 20. */
+  readonly stepsInFlight: ReadonlyArray<StepInFlight>
+  /** How many messages it has been sent and has not taken. `Runs.messages` gives them. */
+  readonly untakenMessages: number
+  /** The names of the streams that it has written to. */
+  readonly streams: ReadonlyArray<string>
   /** Rises with every change to the run. */
   readonly revision: number
   readonly updatedAt: Date
@@ -107,10 +132,14 @@ export interface JournalItem {
     | "waitForRuns"
     | "createToken"
     | "waitForToken"
+    | "sendSignal"
+    | "waitForSignal"
     | "waitForTime"
     | "sleep"
-  /** The step's name, or the task, run or token that it concerns. */
+  /** The step's name, or the task, run, token or signal that it concerns. */
   readonly name: string
+  /** The names of the scopes around it, the outermost first, if it is in any. A turn of a loop is one, as in `chat #7`. */
+  readonly scope: ReadonlyArray<string> | undefined
   /** ABANDONED is a wait that the run gave up, such as the loser of a race. */
   readonly status: "WAITING" | "COMPLETED" | "FAILED" | "ABANDONED"
   /** Whether it helped to end an attempt, so that a retry does it again. */
@@ -120,7 +149,7 @@ export interface JournalItem {
   /** As it is stored, which is in encoded form. */
   readonly output: unknown
   readonly error: unknown
-  /** The runs that it triggered or waits for. */
+  /** The runs that it triggered, waits for or sent to. */
   readonly runIds: ReadonlyArray<string>
   readonly tokenId: string | undefined
   /** When a timer ends. */

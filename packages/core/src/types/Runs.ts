@@ -1,4 +1,5 @@
 /** The types of `Runs` that the engine uses too. */
+import * as Effect from "effect/Effect"
 import type { InvalidOption, NotFound } from "../Errors.ts"
 import type { StorageError } from "../StorageError.ts"
 import type { RunHandle, Status } from "./Run.ts"
@@ -23,6 +24,8 @@ export interface Filter<T extends Task.Any = Task.Any> {
   readonly task?: T | string | ReadonlyArray<T | string> | undefined
   /** One tag, or any of up to 100. */
   readonly tag?: string | ReadonlyArray<string> | undefined
+  /** Any of up to 1,000. */
+  readonly ids?: ReadonlyArray<string> | undefined
   readonly batch?: { readonly id: string } | string | undefined
   readonly parent?: RunHandle | string | undefined
   readonly queue?: TaskQueue | string | undefined
@@ -31,6 +34,56 @@ export interface Filter<T extends Task.Any = Task.Any> {
   readonly from?: Date | undefined
   /** Created before this time. */
   readonly to?: Date | undefined
+  /** Its idempotency key or singleton key, or the start of a tag or of a tag's part after the first colon. */
+  readonly search?: string | undefined
+  /** It ended with this error: the `error` of a `FailureGroup`, or the `errorSummary` of any run in that group. */
+  readonly error?: string | undefined
+  /** Whether it has a successor. */
+  readonly isRepaired?: boolean | undefined
+}
+
+/** Bounds the work of going through all matching runs. */
+export interface ScanOptions {
+  /** It stops at this many, the newest first. Default: no limit. */
+  readonly upTo?: number | undefined
+}
+
+/** The runs of one task that failed for the same reason. */
+export interface FailureGroup {
+  readonly taskId: string
+  /** What their errors have in common, with `#` for each number, id and address. It serves as a filter's `error`. */
+  readonly error: string
+  readonly count: number
+  /** When the first and the last of them ended. */
+  readonly firstAt: Date
+  readonly lastAt: Date
+  /** The newest of them. */
+  readonly example: { readonly id: string; readonly errorSummary: string }
+}
+
+/** How far an action on many runs has got. In a dry run, `done` counts what would have been. */
+export interface RepairProgress {
+  readonly done: number
+  /** Runs that matched and needed nothing, or that are not ready for it. */
+  readonly skipped: number
+  /** Runs for which it was refused. */
+  readonly failed: number
+}
+
+/** What an action on many runs did. */
+export interface RepairReport extends RepairProgress {
+  /** Why it was refused, for the first 100 runs. */
+  readonly failures: ReadonlyArray<{ readonly runId: string; readonly message: string }>
+}
+
+/** Options of an action on many runs. */
+export interface RepairOptions {
+  /** Counts, and changes no run. Default: false. */
+  readonly dryRun?: boolean | undefined
+  /** At most this many runs a second. Default: no limit. */
+  readonly rate?: number | undefined
+  /** Runs after each batch of runs. */
+  readonly onProgress?: ((progress: RepairProgress) => Effect.Effect<void>) | undefined
 }
 
 /** Which page to read. */

@@ -16,7 +16,16 @@ export interface ScheduleTimes {
 /** The options that a schedule gives each of its runs. */
 export type ScheduledRunOptions = Pick<
   Task.TriggerOptions,
-  "queue" | "concurrencyKey" | "priority" | "ttl" | "machine" | "tags" | "retry" | "maxDuration" | "timeout"
+  | "queue"
+  | "concurrencyKey"
+  | "priority"
+  | "ttl"
+  | "machine"
+  | "tags"
+  | "retry"
+  | "maxDuration"
+  | "timeout"
+  | "singleton"
 >
 
 /** Options of `Schedules.upsert`. */

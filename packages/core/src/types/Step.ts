@@ -30,3 +30,13 @@ export interface ScopeOptions {
    */
   readonly redo?: boolean | undefined
 }
+
+/** Options of a loop whose state is an `S`, and comes back from the storage as a `State`. */
+export interface IterateOptions<S, State, SS, E, R> {
+  /** Asked before each turn. */
+  readonly while: (state: State) => boolean
+  /** One turn, which gives the state for the next. */
+  readonly body: (state: State) => Effect.Effect<S, E, R>
+  /** Encodes the state. Without it, the state is what the serializer keeps. */
+  readonly schema?: SS
+}

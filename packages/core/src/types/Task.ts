@@ -46,6 +46,14 @@ export interface Debounce {
   readonly maxDelay?: DurationInput | undefined
 }
 
+/** Keeps a task to one live run for a key. */
+export interface Singleton {
+  /** Up to 256 characters. It belongs to the task, and is free again once its run has ended. */
+  readonly key: string
+  /** While a run has the key, `"skip"` gives that run, and `"replace"` cancels it and starts another. Default: `"skip"`. */
+  readonly mode?: "skip" | "replace" | undefined
+}
+
 /** Options of one trigger. */
 export interface TriggerOptions extends IdempotencyOptions, Policies {
   /** When the run is due: after a duration, or at a date. */
@@ -59,6 +67,7 @@ export interface TriggerOptions extends IdempotencyOptions, Policies {
   /** Each key has its own copy of the queue's limit, and keys take turns. Up to 256 characters. */
   readonly concurrencyKey?: string | undefined
   readonly debounce?: Debounce | undefined
+  readonly singleton?: Singleton | undefined
   /** Only an executor that serves this label runs it. */
   readonly machine?: string | undefined
   /** Up to 10, each of 1 to 64 characters. */
@@ -186,6 +195,8 @@ export interface Behaviour<I, P, A, E, R, M, RS, T> extends Policies<RS> {
   readonly middleware?: M
   /** Tasks that it triggers. An executor that has this task has those too, without their being listed. */
   readonly includes?: ReadonlyArray<T> | undefined
+  /** Signals that it waits for. Senders that have only their names are then checked before its first wait too. */
+  readonly signals?: ReadonlyArray<{ readonly name: string }> | undefined
   /** Triggers the task on a schedule, whose id is the task's. */
   readonly schedule?: TaskSchedule<I> | undefined
 }

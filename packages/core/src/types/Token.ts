@@ -1,6 +1,7 @@
 /** The types of `Token` that the engine uses too. */
 import type * as Effect from "effect/Effect"
 import type { InvalidValue, NotFound, TokenClosed, TooLarge } from "../Errors.ts"
+import type { JsonSchema } from "../internal/state/records.ts"
 import type { DurationInput } from "../internal/util/duration.ts"
 import type { StorageError } from "../StorageError.ts"
 import type { IdempotencyOptions } from "./Task.ts"
@@ -29,6 +30,11 @@ export interface CreateOptions<A> extends IdempotencyOptions {
   readonly tags?: ReadonlyArray<string> | undefined
   /** Encodes the value that is given with the handle, and decodes whatever the waiter gets. */
   readonly schema?: EffectSchema<A> | undefined
+  /**
+   * Has every process refuse a value that does not fit the schema's JSON Schema, with `InvalidValue`, and leave the token
+   * open. Without it, only the handle checks, and a bad value that is given by id fails the waiter. Default: false.
+   */
+  readonly validate?: boolean | undefined
 }
 
 /** Why a token did not take an outcome. `TokenClosed` means that it already had one. */
@@ -47,6 +53,10 @@ export interface TokenInfo extends Links {
   readonly tags: ReadonlyArray<string>
   /** The run that made it. */
   readonly runId: string | undefined
+  /** What it takes, if it was made with a schema that JSON Schema can express. */
+  readonly schema: JsonSchema | undefined
+  /** Whether it refuses a value that does not fit `schema`. */
+  readonly validates: boolean
   readonly createdAt: Date
   readonly timeoutAt: Date | undefined
   readonly closedAt: Date | undefined

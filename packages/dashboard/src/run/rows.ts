@@ -76,6 +76,10 @@ const lookOf = ({ kind, name, runIds, startedAt, until }: JournalItem): Look => 
       return { label: "Create token", icon: "token", tone: "quiet", look: "work" }
     case "waitForToken":
       return { label: "Wait for token", icon: "token", ...wait }
+    case "sendSignal":
+      return { label: "Send", note: name, icon: "token", tone: "quiet", look: "work" }
+    case "waitForSignal":
+      return { label: "Wait for signal", note: name, icon: "token", ...wait }
     case "waitForTime":
       return { label: "Wait", note: length, icon: "clock", ...wait }
     case "sleep":

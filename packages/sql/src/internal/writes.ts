@@ -60,11 +60,13 @@ const waitpoint: Shape<Storage.WaitpointRow> = {
   fields: [runId, text("target", (row) => row.target), dueAt, doc]
 }
 
-const entry: Shape<Storage.EntryRow> = {
+const entryKey: Shape<Pick<Storage.EntryRow, "runId" | "seq">> = {
   table: "entries",
   key: [runId, integer("seq", (row) => row.seq)],
-  fields: [text("type", (row) => row.type), doc]
+  fields: []
 }
+
+const entry: Shape<Storage.EntryRow> = { ...entryKey, fields: [text("type", (row) => row.type), doc] }
 
 const blob: Shape<Storage.BlobRow> = {
   table: "blobs",
@@ -103,6 +105,7 @@ export const writesOf = (changes: Storage.Changes, locked: ReadonlyMap<string, S
   add("delete", tag, tags.removed)
   add("add", tag, tags.added)
   add("insert", entry, entries)
+  add("delete", entryKey, changes.spentEntries ?? [])
   add("insert", blob, blobs)
   add("delete", by("runs", "id"), purged)
   add("delete", by("tokens", "id"), purged)

@@ -15,5 +15,5 @@ export const closingsFor = (execution: Execution, cause: Cause.Cause<unknown>): 
   const responsible = failureTracker.for(cause)
   if (didNothing && responsible.isHopeless && journal.lastWork > 0) session.diagnostics.warn("nothing new", NOTHING_NEW)
   const closings = [...responsible.closings, ...[...openSleeps].map((key): ClosingEntry => ({ type: "forget", key }))]
-  return buffer.close([...closings, ...reads?.forget(new Set(closings.map(({ key }) => key))) ?? []])
+  return buffer.close([...closings, ...reads?.closings(new Set(closings.map(({ key }) => key))) ?? []])
 }

@@ -42,7 +42,7 @@ export interface Surroundings {
 
 const SKIPPED = "A middleware returned without running `next`."
 
-const WORK: ReadonlySet<Identity["kind"]> = new Set(["step", "trigger", "batch", "child", "children"])
+const WORK: ReadonlySet<Identity["kind"]> = new Set(["step", "send", "trigger", "batch", "child", "children"])
 
 const identityOf = ({ opening }: OperationState): Identity =>
   opening!.type === "step" ? { ...opening!, kind: "step", print: "" } : opening!
@@ -55,7 +55,7 @@ const isWork = (operation: OperationState): boolean => matters(operation) && WOR
 
 /** Of the operations that wait to start, those that a replay goes on without. */
 const isWait = ({ identity }: OperationState): boolean =>
-  identity !== undefined && ["timer", "sleep", "signal", "run"].includes(identity.kind)
+  identity !== undefined && ["timer", "sleep", "signal", "run", "receive"].includes(identity.kind)
 
 /** Takes each write for done, and makes none. */
 class UnwrittenSession extends RunSession {
@@ -111,6 +111,8 @@ export class DryReplay implements SessionHost {
   hasLease(): boolean {
     return false
   }
+
+  reviewStepsAt(): void {}
 
   parked(): void {}
 

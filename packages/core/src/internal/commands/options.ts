@@ -16,7 +16,7 @@ const DEFAULT_KEY_TTL = 30 * 86_400_000
 
 /** `runId` is the run that is calling, if one is. */
 export const idempotencyOf = (
-  of: "run" | "token" | "timer",
+  of: "run" | "token" | "timer" | "message",
   task: string,
   runId: string | undefined,
   options: IdempotencyOptions
@@ -65,6 +65,15 @@ const storedLimit = (option: string, limit: DurationInput | undefined): number |
   return millis === Infinity ? 0 : millis
 }
 
+const singletonOf = ({ singleton, debounce }: TriggerOptions): RunSettings["singleton"] => {
+  if (singleton === undefined) return undefined
+  if (debounce !== undefined) throw invalidOption("debounce", "left out when `singleton` is given", debounce)
+  return {
+    key: check.key("singleton.key", check.object("singleton", singleton).key),
+    mode: check.oneOf("singleton.mode", singleton.mode ?? "skip", ["skip", "replace"])
+  }
+}
+
 /** The settings that come straight from options, laid over `base`. */
 export const withOptions = (base: RunSettings, options: TriggerOptions): RunSettings => ({
   ...base,
@@ -75,5 +84,6 @@ export const withOptions = (base: RunSettings, options: TriggerOptions): RunSett
   ttl: check.optional(options.ttl, (ttl) => toMillis("ttl", ttl, 1)) ?? base.ttl,
   maxDuration: storedLimit("maxDuration", options.maxDuration) ?? base.maxDuration,
   timeout: storedLimit("timeout", options.timeout) ?? base.timeout,
+  singleton: singletonOf(options) ?? base.singleton,
   idempotencyKey: options.idempotencyKey
 })

@@ -73,6 +73,7 @@ const optionsOf = (run: RunSettings): ScheduledRunOptions => ({
   ttl: run.ttl,
   machine: run.machine,
   tags: run.tags,
+  singleton: run.singleton,
   retry: run.retry && fromStored(run.retry),
   maxDuration: run.maxDuration === 0 ? Infinity : run.maxDuration,
   timeout: run.timeout === 0 ? Infinity : run.timeout

@@ -85,7 +85,7 @@ export class Copies {
 
   /** Others are about to change a run that waits for something, so its copy would only lose. */
   private keep(id: string, run: RunState | undefined): void {
-    if (run?.holder === this.executorId && !run.waitpoints) this.runs.set(id, run)
+    if (run?.holder === this.executorId && !run.waitpoints && !run.mailboxes) this.runs.set(id, run)
     else this.runs.delete(id)
   }
 

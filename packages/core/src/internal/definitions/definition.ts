@@ -12,9 +12,11 @@ import { checkCron } from "../util/cron.ts"
 import { limitToMillis, toMillis } from "../util/duration.ts"
 import { invalidOption } from "../util/refusal.ts"
 import type { Codecs } from "../values/exit.ts"
+import { jsonSchemaOf } from "../values/jsonSchema.ts"
 import { planOf, type RetryPlan } from "../values/retry.ts"
-import { type Codec, codecOf, isEffectSchema, type Parser } from "../values/schema.ts"
+import { codecOf, isEffectSchema, optionalCodec, type Parser } from "../values/schema.ts"
 import { parserOf } from "../values/validator.ts"
+import { type Channel, channelOf } from "./channel.ts"
 import { blamingCopies } from "./copies.ts"
 import * as names from "./optionNames.ts"
 
@@ -32,6 +34,7 @@ export interface Implementation extends Policies {
   readonly hooks: Hooks<unknown, unknown, unknown>
   readonly middleware: ReadonlyArray<Middleware<never, unknown>>
   readonly includes: ReadonlyArray<Definition>
+  readonly signals: ReadonlyArray<Channel>
   readonly schedule: (Timing & { readonly payload: unknown }) | undefined
 }
 
@@ -79,12 +82,6 @@ const queueOf = (id: string, queue: TaskQueue | QueueLimits = {}): QueueDeclarat
 const isNameAlone = (queue: TaskQueue | QueueLimits = {}): boolean =>
   Object.keys(names.queue).every((option) => option in queue === (option === "name"))
 
-export const optionalCodec = (option: string, schema: unknown): Codec | undefined => {
-  if (schema === undefined) return undefined
-  if (isEffectSchema(schema)) return codecOf(schema)
-  throw invalidOption(option, "an Effect Schema, since the value must be encoded as well as decoded", schema)
-}
-
 export const timingOf = (times: ScheduleTimes): Timing => ({
   ...checkCron(times.cron, times.timeZone ?? "UTC"),
   catchUp: check.oneOf("catchUp", times.catchUp ?? "latest", ["none", "latest", "all"]),
@@ -112,7 +109,8 @@ export const declare = (options: Task.Declaration<Task.AnyValidator, Task.AnySch
       version: check.optional(options.version, (version) => check.name("version", version, 64)),
       machine: check.optional(options.machine, (machine) => check.name("machine", machine, 64)),
       ttl: check.optional(options.ttl, (ttl) => toMillis("ttl", ttl, 1)),
-      description: options.description
+      description: options.description,
+      payloadSchema: jsonSchemaOf(options.payload)
     }
   }
 }
@@ -122,6 +120,7 @@ export interface Behaviour extends Task.Policies<unknown>, Hooks<unknown, unknow
   readonly run: Implementation["run"]
   readonly middleware?: Implementation["middleware"] | undefined
   readonly includes?: ReadonlyArray<Task.Any> | undefined
+  readonly signals?: ReadonlyArray<unknown> | undefined
   readonly schedule?: Task.TaskSchedule<unknown> | undefined
 }
 
@@ -143,6 +142,7 @@ export const implement = (definition: Definition, options: Behaviour): Definitio
       hooks: checkHooks(options),
       middleware: options.middleware ?? [],
       includes: options.includes?.map(definitionOf) ?? [],
+      signals: options.signals?.map(channelOf) ?? [],
       schedule: schedule && { ...timingOf(schedule), payload: schedule.payload }
     }
   }

@@ -7,7 +7,9 @@ import type * as LargeValues from "../../types/LargeValues.ts"
 import type * as Metadata from "../../types/Metadata.ts"
 import type * as Retry from "../../types/Retry.ts"
 import type * as Runs from "../../types/Runs.ts"
+import type { ReadOptions } from "../../types/RunStream.ts"
 import type * as Schedules from "../../types/Schedules.ts"
+import type { SendOptions } from "../../types/Signal.ts"
 import type * as Step from "../../types/Step.ts"
 import type * as Task from "../../types/Task.ts"
 import type * as TaskQueue from "../../types/TaskQueue.ts"
@@ -48,7 +50,8 @@ export const executor: NamesOf<Executor.Options> = {
   maxWarmRuns: true,
   replay: true,
   replayAtEveryWait: true,
-  maxLogLines: true
+  maxLogLines: true,
+  onAlert: true
 }
 
 export const check: NamesOf<Executor.CheckOptions> = {
@@ -83,6 +86,7 @@ export const behaviour: NamesOf<Task.Behaviour<_, _, _, _, _, _, _, _> & Hooks> 
   run: true,
   middleware: true,
   includes: true,
+  signals: true,
   schedule: { ...times, payload: true } satisfies NamesOf<Exclude<Task.TaskSchedule<_>, string>>
 }
 
@@ -112,7 +116,8 @@ const scheduledRun: NamesOf<Schedules.ScheduledRunOptions> = {
   priority: true,
   ttl: true,
   machine: true,
-  tags: true
+  tags: true,
+  singleton: { key: true, mode: true } satisfies NamesOf<Task.Singleton>
 }
 
 export const trigger: NamesOf<Task.TriggerOptions & Task.WaitOptions> = {
@@ -159,13 +164,27 @@ export const step: NamesOf<Step.Options<_, _, _, _, _, _>> = {
 
 export const scope: NamesOf<Step.ScopeOptions> = { redo: true }
 
+export const iterate: NamesOf<Step.IterateOptions<_, _, _, _, _>> = { while: true, body: true, schema: true }
+
+export const channel: NamesOf<{ name: _; schema: _ }> = { name: true, schema: true }
+
+export const send: NamesOf<SendOptions> = idempotency
+
+export const read: NamesOf<ReadOptions> = { after: true }
+
 export const timer: NamesOf<Wait.TimerOptions> = { ...wait, ...idempotency }
 
 export const until: NamesOf<Wait.TimerOptions & { failIfPast: _ }> = { ...timer, failIfPast: true }
 
 export const forToken: NamesOf<Task.WaitOptions & { schema: _ }> = { ...wait, schema: true }
 
-export const token: NamesOf<Token.CreateOptions<_>> = { ...idempotency, timeout: true, tags: true, schema: true }
+export const token: NamesOf<Token.CreateOptions<_>> = {
+  ...idempotency,
+  timeout: true,
+  tags: true,
+  schema: true,
+  validate: true
+}
 
 export const metadata: NamesOf<Metadata.Options> = { target: true }
 
@@ -176,8 +195,13 @@ export const tokenPage: NamesOf<Token.Filter & Runs.PageOptions> = {
   cursor: true
 }
 
-export const runPage: NamesOf<Runs.Filter & Runs.PageOptions> = {
-  ...tokenPage,
+export const runFilter: NamesOf<Runs.Filter> = {
+  status: true,
+  tag: true,
+  ids: true,
+  search: true,
+  error: true,
+  isRepaired: true,
   task: true,
   batch: true,
   parent: true,
@@ -186,3 +210,9 @@ export const runPage: NamesOf<Runs.Filter & Runs.PageOptions> = {
   from: true,
   to: true
 }
+
+export const runPage: NamesOf<Runs.Filter & Runs.PageOptions> = { ...runFilter, limit: true, cursor: true }
+
+export const scan: NamesOf<Runs.ScanOptions> = { upTo: true }
+
+export const repair: NamesOf<Runs.RepairOptions> = { dryRun: true, rate: true, onProgress: true }

@@ -18,7 +18,7 @@ import { servicesOf, withFiber } from "../runtime/fiber.ts"
 import type { Abilities } from "../state/lane.ts"
 import { type KeyOf, type Kind, recordIn, type RecordOf } from "../state/records.ts"
 import { Transition } from "../transitions/transition.ts"
-import { backoff, sideBySide, supervise } from "../util/background.ts"
+import { backoff, Notifier, sideBySide, supervise } from "../util/background.ts"
 import * as check from "../util/check.ts"
 import { toMillis } from "../util/duration.ts"
 import { makeId } from "../util/id.ts"
@@ -54,6 +54,8 @@ export class Engine {
   readonly tasks = new Registry()
   /** Queues that are known to have been declared. None is ever deleted. */
   readonly knownQueues = new Set<string>()
+  /** The signals whose schemas this process has stored, by the ids of their records. */
+  readonly declaredSignals = new Set<string>()
   /** When each route was last checked for having an executor. */
   readonly checkedRoutes = new Map<string, number>()
   /** What this process's executor can run, if this is an executor. */
@@ -100,6 +102,11 @@ export class Engine {
     })
   }
 
+  /** Commits a command whose result nobody waits for. */
+  commitSoon(transition: Transition<unknown>, failed: () => void = () => {}): void {
+    this.committer.submit({ transition, deadline: Infinity, done: () => {}, failed })
+  }
+
   /** Commits several commands in as few groups as they fit. */
   commitAll<A>(
     transitions: ReadonlyArray<Transition<A>>
@@ -111,12 +118,12 @@ export class Engine {
     return Effect.map(this.reader.get({ records: [key] }), ({ records }) => recordIn(records, key))
   }
 
-  /** Every record of a kind, or those with an id above `after`. */
-  records<K extends Kind>(kind: K, after?: string): Storage.Operation<Array<RecordOf<K>>> {
+  /** Every record of a kind, or those with an id above `after` and below `before`. */
+  records<K extends Kind>(kind: K, after?: string, before?: string): Storage.Operation<Array<RecordOf<K>>> {
     return Effect.gen(this, function*() {
       const all: Array<Storage.RecordRow> = []
       for (let size = RECORDS_AT_ONCE; size === RECORDS_AT_ONCE;) {
-        const page = { after: all.at(-1)?.id ?? after, order: "ascending", limit: RECORDS_AT_ONCE } as const
+        const page = { after: all.at(-1)?.id ?? after, before, order: "ascending", limit: RECORDS_AT_ONCE } as const
         const rows = yield* this.reader.findRecords(kind, page)
         all.push(...rows)
         size = rows.length
@@ -151,6 +158,14 @@ const settingsOf = (options: Client.Options): Settings => ({
   storageTimeout: toMillis("storageTimeout", options.storageTimeout ?? "30 seconds")
 })
 
+/** Deletes the large values that commits have left without an owner. */
+const discardUnneeded = (engine: Engine): Effect.Effect<void, never, Scope.Scope> => {
+  const keys: Array<string> = []
+  const added = new Notifier()
+  engine.committer.listeners.add(({ workspace }) => keys.push(...workspace.unneededValues) > 0 && added.notify())
+  return supervise("deletion of large values", Effect.flatMap(added.wait, () => engine.values.discard(keys.splice(0))))
+}
+
 export const makeEngine = (
   options: Client.Options
 ): Effect.Effect<Engine, InvalidOption, Storage.Storage | Scope.Scope> =>
@@ -160,6 +175,7 @@ export const makeEngine = (
     const { committer, watcher } = engine
     committer.listeners.add(watcher.committed).add(countFinished)
     yield* Effect.addFinalizer(() => Effect.sync(() => committer.close()))
+    if (engine.values.hasExternalStore) yield* discardUnneeded(engine)
     yield* supervise("committer", committer.roundOf("main"))
     if (engine.storage.overlapFrom !== undefined) yield* supervise("second writer", committer.roundOf("second"))
     yield* supervise("committer of blocked writes", committer.blockedWrites!.roundOf("main"))

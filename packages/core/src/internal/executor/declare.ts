@@ -7,6 +7,8 @@ import type { Engine } from "../engine/engine.ts"
 import type { ScheduleDeclaration } from "../state/records.ts"
 import { declareQueue, declareTask } from "../transitions/queues.ts"
 import { putSchedule, undeclareSchedule } from "../transitions/schedules.ts"
+import { declareSignal, signalKey } from "../transitions/send.ts"
+import { Transition } from "../transitions/transition.ts"
 import { checked } from "../util/refusal.ts"
 import type { Lease } from "./lease.ts"
 import type { RunPool } from "./pool.ts"
@@ -22,6 +24,11 @@ const scheduleIn = (
     (declaration) => ({ ...declaration, declared: true, declaredBy: engine.id })
   )
 }
+
+const signalsIn = ({ id, declaration, implementation }: Definition): Array<Transition<void>> =>
+  implementation!.signals.map(({ name, jsonSchema }) =>
+    declareSignal(signalKey(id, declaration!.version, name), name, jsonSchema())
+  )
 
 /** Gives an executor its tasks. What their code says of queues and schedules is stored, and the last to say it wins. */
 export class Declarer {
@@ -51,7 +58,8 @@ export class Declarer {
         ...all.tasks.flatMap((task) =>
           task.queue || declared.tasks.includes(task) ? [] : declareQueue({ name: task.declaration!.queue }, true)
         ),
-        ...fresh.map((task) => declareTask(task.declaration!))
+        ...fresh.map((task) => declareTask(task.declaration!)),
+        ...all.tasks.filter((task) => !declared.tasks.includes(task)).flatMap(signalsIn)
       ])
 
       for (const { name } of queues) engine.knownQueues.add(name)

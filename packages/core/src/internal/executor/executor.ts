@@ -7,6 +7,7 @@ import { pruneWhatCanBe } from "../commands/retention.ts"
 import type { Commit } from "../commit/group.ts"
 import { type Engine, makeEngine } from "../engine/engine.ts"
 import { readRuns } from "../engine/watcher.ts"
+import { linkOldSuccessors } from "../queries/successors.ts"
 import { detached } from "../runtime/asyncContext.ts"
 import type { Entry } from "../state/entry.ts"
 import { setGlobalLimit } from "../transitions/queues.ts"
@@ -17,6 +18,7 @@ import { Declarer } from "./declare.ts"
 import { Dispatcher } from "./dispatcher.ts"
 import { launcherFor } from "./launcher.ts"
 import { Lease } from "./lease.ts"
+import { startAlerter } from "./maintenance/alerts.ts"
 import { DeadlockDetector } from "./maintenance/deadlock.ts"
 import { Sweeper } from "./maintenance/sweeper.ts"
 import { UpgradeGate } from "./maintenance/upgradeGate.ts"
@@ -87,12 +89,14 @@ export const makeExecutor = (
     yield* declarer.add(options.tasks)
     if (settings.globalLimit) yield* engine.commit(setGlobalLimit(settings.globalLimit))
 
+    const alerter = settings.onAlert && (yield* startAlerter(engine, settings.onAlert, settings.hookTimeout))
     const reactions: Record<Hint, (all: ReadonlyArray<Hint>) => void> = {
       work: (all) => all.includes("tick") ? dispatcher.poll() : dispatcher.lookForWork(),
       timers: () => sweeper.alarm.set(0),
       held: stale.notify,
       runs: () => {
         deadlocks.recheck()
+        alerter?.recheck()
         upgradeGate.recheck()
       },
       tick: () => {
@@ -109,11 +113,13 @@ export const makeExecutor = (
     yield* supervise("sweeper", sweeper.round)
     yield* supervise("reader of held runs", refreshRound(engine, pool, stale))
     yield* supervise("warm cache", pool.coolingRound)
+    yield* supervise("review of steps", pool.stepReviewRound)
     yield* supervise("standby timer", pool.standby.round)
     yield* supervise("claim timer", dispatcher.alarmRound)
     yield* supervise("deadlock detector", deadlocks.round)
     yield* supervise("upgrade gate", upgradeGate.round)
     yield* supervise("upkeep", upkeep.round)
+    yield* supervise("linking of successors", Effect.zipRight(linkOldSuccessors(engine), Effect.never))
     if (settings.retention !== undefined) yield* supervise("retention", retentionRound(engine, settings.retention))
 
     yield* Effect.addFinalizer(() => detached(shutDown(engine, settings, { dispatcher, pool, upkeep })))

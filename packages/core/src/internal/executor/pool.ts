@@ -24,6 +24,7 @@ import type { Fence } from "../transitions/fence.ts"
 import type { Write } from "../transitions/journal.ts"
 import { handBack, unclaim } from "../transitions/park.ts"
 import type { Unclaimed } from "../transitions/start.ts"
+import { linkSuccessor } from "../transitions/successors.ts"
 import type { Workspace } from "../transitions/workspace.ts"
 import { Alarm } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
@@ -43,6 +44,7 @@ export class RunPool implements SessionHost {
   /** When each parked run goes cold, the earliest first. */
   private readonly warm = new Map<string, number>()
   private readonly cooling: Alarm
+  private readonly stepReview: Alarm
   /** Runs whose finalizers are still running here. A new execution of one waits for them. */
   readonly leaving = new Map<string, Fiber.RuntimeFiber<void>>()
   readonly tasks = new Registry()
@@ -54,6 +56,7 @@ export class RunPool implements SessionHost {
     const { replayAtEveryWait, cancelTimeout, isStrict } = settings
     this.policy = { shortWait: replayAtEveryWait ? 0 : SHORT_WAIT, patience: REPLAY_PATIENCE, cancelTimeout, isStrict }
     this.cooling = new Alarm(engine.clock)
+    this.stepReview = new Alarm(engine.clock)
     this.standby = new Standby(engine.clock)
   }
 
@@ -94,6 +97,7 @@ export class RunPool implements SessionHost {
       return known.resume(run)
     }
     if (known) this.dismiss(known)
+    if (run.sourceId !== undefined && run.epoch === 1) this.engine.commitSoon(linkSuccessor(run))
     const session = new RunSession(this, run)
     const attempt = new Attempt(session, this.taskFor(run), this.settings, this.launcher)
     this.members.set(run.id, attempt)
@@ -119,6 +123,11 @@ export class RunPool implements SessionHost {
   refresh(run: RunState): void {
     const session = this.members.get(run.id)?.session
     if (session?.state.isActive) this.observe(run, undefined)
+  }
+
+  /** An executor with no heartbeat sets no timer for this either, so that a test clock finds only the run's own. */
+  reviewStepsAt(time: number): void {
+    if (this.settings.lease < Infinity) this.stepReview.set(time)
   }
 
   parked(session: RunSession): void {
@@ -202,6 +211,12 @@ export class RunPool implements SessionHost {
     for (const [id, coldAt] of this.warm) {
       if (coldAt > this.engine.now()) return this.cooling.set(coldAt)
       this.cool(id)
+    }
+  })
+
+  readonly stepReviewRound: Effect.Effect<void> = Effect.map(Effect.suspend(() => this.stepReview.wait), () => {
+    for (const session of this.held.values()) {
+      if (session.state.isActive && session.state.isBusy) this.stepReview.set(session.parts.slowSteps.review())
     }
   })
 

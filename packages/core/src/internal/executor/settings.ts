@@ -23,6 +23,7 @@ export interface Settings extends AttemptDefaults {
   readonly isStrict: boolean
   readonly maxLogLines: number
   readonly retention: number | undefined
+  readonly onAlert: Executor.Options["onAlert"]
 }
 
 /** The tasks with those that they include, each once and after what it includes. */
@@ -82,8 +83,13 @@ export const settingsOf = (options: Executor.Options, context: Context.Context<n
   for (const machine of options.machines ?? []) check.name("machines", machine, 64)
   const lease = limitToMillis("lease", options.lease ?? "30 seconds")
   if (lease < 100) throw invalidOption("lease", "at least 100 ms", options.lease)
+  const { onAlert } = options
+  if (onAlert !== undefined && typeof onAlert !== "function") {
+    throw invalidOption("onAlert", "a function that returns an Effect", onAlert)
+  }
   return {
     ...policiesOf(options),
+    onAlert,
     name: check.optional(options.name, (name) => check.name("name", name)),
     globalLimit: check.optional(options.globalLimit, globalLimitOf),
     concurrency: check.integer("concurrency", options.concurrency ?? 100, 1, 100_000),

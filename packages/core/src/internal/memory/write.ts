@@ -47,7 +47,8 @@ const throughJson = (changes: Changes): Changes => {
   }
 }
 
-const apply = (state: State, { blobs, entries, purged, records, runs, tags, tokens, waitpoints }: Changes): void => {
+const apply = (state: State, changes: Changes): void => {
+  const { blobs, entries, purged, records, runs, spentEntries = [], tags, tokens, waitpoints } = changes
   for (const row of [...runs.inserted, ...runs.updated]) setRun(state, row.id, row)
   for (const row of [...tokens.inserted, ...tokens.updated]) state.tokens.set(row.id, row)
   for (const row of [...records.inserted, ...records.put]) state.records.set(recordName(row), row)
@@ -57,6 +58,7 @@ const apply = (state: State, { blobs, entries, purged, records, runs, tags, toke
   for (const { id, tag } of tags.added) state.tags.add(tag, id)
   for (const { id, tag } of tags.removed) state.tags.delete(tag, id)
   for (const row of entries) owned(state.entries, row.runId).set(row.seq, row)
+  for (const { runId, seq } of spentEntries) state.entries.get(runId)?.delete(seq)
   for (const { name, owner, text } of blobs) owned(state.blobs, owner).set(name, { owner, name, text })
   for (const id of purged) {
     setRun(state, id, undefined)

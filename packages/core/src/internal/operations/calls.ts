@@ -19,7 +19,7 @@ export interface Call {
   readonly holdSlot?: boolean | undefined
   /** What the hooks are told, if it is a wait. */
   readonly info?: ((recorded: CallEntry | undefined) => WaitInfo) | undefined
-  /** Gives the write that makes the call. It is run only if the journal has no record of it. */
+  /** Gives the write that makes the call. It is run only if the journal has no record of it, or of its message. */
   readonly make: Effect.Effect<(fence: Fence, identity: CallIdentity) => Write>
 }
 
@@ -61,8 +61,8 @@ export const callIn = <A, E>(
 
   const start = (): Effect.Effect<void> => {
     const { opening } = operation
-    if (opening?.type !== "call" || !isWait(kind)) {
-      const made = Eager.flatMap(announce("onWait"), () => make)
+    if (opening?.type !== "call" || !isWait(kind) || kind === "receive") {
+      const made = Eager.flatMap(opening ? Effect.void : announce("onWait"), () => make)
       return session.during(Eager.map(made, (write) => session.write((fence) => write(fence, identity))))
     }
     // The wait was abandoned. It is opened again for the same child, token or time.

@@ -7,17 +7,17 @@ import { withFiber } from "../runtime/fiber.ts"
 
 /** A scope is no operation, so a helper that has one can be called from a step as well. */
 export const inScope = <A, E, R>(
-  options: () => { readonly name: string; readonly redo: boolean },
+  options: () => { readonly name: string; readonly redo: boolean; readonly turn?: string | undefined },
   effect: Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> =>
   inRun("Step.scope", ({ place: entry }) =>
     withFiber((fiber) => {
       const outer = currentScope.of(fiber)
-      const { name, redo } = options()
+      const { name, redo, turn = outer?.turn } = options()
       const names = [...outer?.names ?? [], name]
       const keys: Array<string> = []
       const redoable = outer?.redoable ?? []
-      const scoped = currentScope.as({ names, redoable: redo ? [...redoable, keys] : redoable }, effect)
+      const scoped = currentScope.as({ names, redoable: redo ? [...redoable, keys] : redoable, turn }, effect)
       const noteFailure = (cause: Cause.Cause<E>) => (branch: Branch): Effect.Effect<void> =>
         Effect.sync(() => {
           if (!Cause.isInterruptedOnly(cause)) {

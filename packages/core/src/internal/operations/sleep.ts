@@ -4,7 +4,7 @@
  */
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import { type Branch, branchOf, currentScope } from "../replay/execution/branch.ts"
+import { type Branch, branchOf, currentScope, hasOutlivedTurn } from "../replay/execution/branch.ts"
 import type { OperationState } from "../replay/journal.ts"
 import * as Eager from "../runtime/eager.ts"
 import { interruptSoon, withFiber } from "../runtime/fiber.ts"
@@ -77,6 +77,7 @@ export const sleepOn = (clock: Clock.Clock) => (millis: number): Effect.Effect<v
     if (until > END_OF_TIME) return Effect.never
     if (!branch || branch.enclosure || branch.session.isOver) return sleepUntil(clock, until)
     branch.scope = currentScope.of(fiber)
+    if (hasOutlivedTurn(branch)) return sleepUntil(clock, until)
     const { journal, matcher } = branch.session
     // A replay holds back a timeout's body until the records are reached, and that time is not the body's.
     const isHeldBack = branch.isAtStartOfFork && matcher.hasPositions && journal.hasUnreached()

@@ -1,27 +1,28 @@
 /** Making, closing and waiting for tokens. Inside a run each is a durable operation. */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { type InvalidOption, TokenFailed } from "../../Errors.ts"
+import { type InvalidOption, InvalidValue, TokenFailed } from "../../Errors.ts"
 import type { StorageError } from "../../StorageError.ts"
 import type { Client } from "../../types/Client.ts"
 import type { WaitOptions } from "../../types/Task.ts"
 import type * as Token from "../../types/Token.ts"
 import { idempotencyOf, timeOf } from "../commands/options.ts"
-import { optionalCodec } from "../definitions/definition.ts"
 import type { Engine } from "../engine/engine.ts"
 import { checkedId, idOf, type Reference } from "../queries/results.ts"
 import { getToken, linkMakerOf, linksOf } from "../queries/tokens.ts"
-import { branchOf, durably } from "../replay/execution/branch.ts"
+import { branchOf, currentScope, durably } from "../replay/execution/branch.ts"
 import { withFiber } from "../runtime/fiber.ts"
 import type { Outcome } from "../state/outcome.ts"
+import type { JsonSchema } from "../state/records.ts"
 import { recordToken, recordWait } from "../transitions/journal.ts"
 import { closeToken, createToken, type NewToken } from "../transitions/tokens.ts"
 import * as check from "../util/check.ts"
 import { makeId, randomText } from "../util/id.ts"
-import { checked, messageOf } from "../util/refusal.ts"
+import { checked, invalidOption, messageOf } from "../util/refusal.ts"
 import { fingerprint } from "../util/text.ts"
 import { type AnyExit, decodeExit, encodeExit } from "../values/exit.ts"
-import type { Codec } from "../values/schema.ts"
+import { jsonSchemaOf, refusalOf } from "../values/jsonSchema.ts"
+import { type Codec, optionalCodec } from "../values/schema.ts"
 import { call, deliver, unlessOnceTaken } from "./calls.ts"
 import { runStep } from "./step.ts"
 import { recordAfter } from "./tries.ts"
@@ -38,8 +39,18 @@ const handleOf = (id: string, links: Token.Links, codec: Codec | undefined): Tok
   return handle
 }
 
-const newToken = (engine: Engine, options: Token.CreateOptions<unknown>, runId: string | undefined): NewToken => {
+const newToken = (
+  engine: Engine,
+  options: Token.CreateOptions<unknown>,
+  runId: string | undefined,
+  turn: string | undefined
+): NewToken => {
   const createdAt = engine.now()
+  const schema = jsonSchemaOf(options.schema)
+  const validates = check.flag("validate", options.validate)
+  if (validates && !schema) {
+    throw invalidOption("validate", "left out, unless there is a `schema` that 64 KB of JSON Schema can express", true)
+  }
   return {
     id: makeId("tok", createdAt),
     secret: randomText(32),
@@ -47,6 +58,9 @@ const newToken = (engine: Engine, options: Token.CreateOptions<unknown>, runId: 
     timeoutAt: check.optional(options.timeout, (timeout) => timeOf("timeout", timeout, createdAt)),
     tags: check.optional(options.tags, check.tags),
     runId,
+    schema,
+    validates,
+    turn,
     idempotency: idempotencyOf("token", "", runId, options)
   }
 }
@@ -57,7 +71,10 @@ export const create = (
   withCaller((engine, branch) =>
     Effect.gen(function*() {
       const codec = yield* checked(() => optionalCodec("schema", options.schema))
-      const token = yield* checked(() => newToken(engine, options, branch?.execution.context.runId))
+      const turn = yield* withFiber<string | undefined>((fiber) =>
+        Effect.succeed(branch && currentScope.of(fiber)?.turn)
+      )
+      const token = yield* checked(() => newToken(engine, options, branch?.execution.context.runId, turn))
       if (!branch || branch.enclosure) {
         const stored = yield* engine.commit(createToken(token))
         return handleOf(stored.id, yield* linksOf(engine, stored), codec)
@@ -85,15 +102,16 @@ export const close = (token: Reference, exit: AnyExit): Effect.Effect<void, Toke
   withCaller((engine, branch) => {
     const closing = Effect.gen(function*() {
       const id = yield* checkedId("token", token)
-      const outcome = yield* encodeExit(
-        engine.values,
-        exit,
-        { success: codecOf(token) },
-        () => `the value of token ${id}`
-      )
+      const subject = (): string => `the value of token ${id}`
+      const outcome = yield* encodeExit(engine.values, exit, { success: codecOf(token) }, subject)
+      // A value that the token's own schema has encoded needs no second look.
+      const check = (schema: JsonSchema): InvalidValue | undefined =>
+        Exit.isSuccess(exit) && outcome.form !== "schema" ? refusalOf(schema, exit.value, subject) : undefined
       const by = yield* withFiber<string | undefined>((fiber) => Effect.succeed(branchOf(fiber)?.enclosure?.step?.key))
       // Whatever is given to `fail` reaches the waiter inside a TokenFailed, even one of Perdure's own errors.
-      yield* engine.commit(closeToken(id, outcome.form === "perdure" ? { ...outcome, form: undefined } : outcome, by))
+      yield* engine.commit(
+        closeToken(id, outcome.form === "perdure" ? { ...outcome, form: undefined } : outcome, by, check)
+      )
     })
     if (!branch || branch.enclosure) return closing
     const effect = branch.execution.reliably(closing)

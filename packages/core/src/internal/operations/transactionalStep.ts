@@ -7,7 +7,7 @@ import { getRun } from "../queries/results.ts"
 import { misuse } from "../replay/execution/branch.ts"
 import type { StepEntry } from "../state/entry.ts"
 import { LOST } from "../transitions/fence.ts"
-import { flushBuffer, recordStep } from "../transitions/journal.ts"
+import { flushBuffer } from "../transitions/journal.ts"
 import { cutOff } from "../transitions/lease.ts"
 import { untilAvailable } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
@@ -26,7 +26,7 @@ class Rollback {
  * Runs a step inside a transaction of the application, and writes its entry in that same transaction. The fence is
  * checked there too, so an executor that has lost the run commits neither.
  */
-export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry }, done) =>
+export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry, toWrite }, done) =>
   Effect.gen(function*() {
     const { session, engine } = execution
     const { host } = engine.storage
@@ -50,7 +50,7 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry },
       if (entry.outcome.type !== "success") {
         return yield* Effect.zipRight(checkConnection, Effect.fail(new Rollback(entry)))
       }
-      const record = applyJoined(engine.storage, recordStep(session.fence(undefined), entry), engine.now)
+      const record = applyJoined(engine.storage, toWrite(entry)(session.fence(undefined)), engine.now)
       const result = yield* Effect.tapError(record, () => Effect.ignore(checkConnection))
       return yield* result === LOST ? Effect.fail(LOST) : Effect.void
     })
@@ -61,10 +61,10 @@ export const recordWithin: StepSpec["record"] = (execution, { effect, toEntry },
       return session.observe(yield* Effect.orDie(execution.reliably(getRun(engine, session.run.id))), undefined)
     }
     const error = Cause.squash(exit.cause)
-    if (error instanceof Rollback) return session.write((fence) => recordStep(fence, error.entry))
+    if (error instanceof Rollback) return session.write(toWrite(error.entry))
     if (error instanceof StorageError && error.reason === "rejected") {
       const entry = yield* toEntry(Exit.die(error), false)
-      return session.write((fence) => recordStep(fence, entry))
+      return session.write(toWrite(entry))
     }
     // Whether it committed is not known. Handing the run back fences it, and the replay finds out from the journal.
     const why = `The transaction of a step was cut off: ${messageOf(error)}`

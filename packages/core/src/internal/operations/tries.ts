@@ -6,14 +6,18 @@ import { StepTimedOut } from "../../Errors.ts"
 import { type Branch, onNewBranch } from "../replay/execution/branch.ts"
 import type { Execution } from "../replay/execution/execution.ts"
 import type { OperationState } from "../replay/journal.ts"
+import { tryIn } from "../replay/matching/matcher.ts"
 import { labelOf } from "../replay/matching/recordIndex.ts"
 import * as Eager from "../runtime/eager.ts"
 import type { StepEntry } from "../state/entry.ts"
-import { recordStep } from "../transitions/journal.ts"
+import type { SlowStep } from "../state/run.ts"
+import type { Fence } from "../transitions/fence.ts"
+import { recordStep, type Write } from "../transitions/journal.ts"
 import { show } from "../util/refusal.ts"
 import { within } from "../util/time.ts"
 import { type AnyExit, type Codecs, encodeOrExplain } from "../values/exit.ts"
 import type { RetryPlan } from "../values/retry.ts"
+import { TryOutput } from "./tryOutput.ts"
 
 export type AnyEffect = Effect.Effect<unknown, unknown, unknown>
 
@@ -27,6 +31,8 @@ export interface StepSpec {
   readonly undoRetry?: RetryPlan | undefined
   /** Runs a try, submits its record, and calls `done`. */
   readonly record: (execution: Execution, attempt: Try, done: () => void) => Effect.Effect<void, never, unknown>
+  /** Whether what it writes to streams is committed with its record, or not at all. */
+  readonly isTransactional?: boolean | undefined
 }
 
 /** One try of a step. */
@@ -34,15 +40,17 @@ export interface Try {
   readonly effect: AnyEffect
   /** `isDone` says that what a try which succeeded did stands, even if its result is refused. */
   readonly toEntry: (exit: AnyExit, isDone: boolean) => Effect.Effect<StepEntry>
+  /** The write of its record, with what has to reach the streams along with that. */
+  readonly toWrite: (entry: StepEntry) => (fence: Fence) => Write
 }
 
 /** The usual way: run the effect, then write its result in the next group commit. */
-export const recordAfter: StepSpec["record"] = ({ session }, { effect, toEntry }, done) =>
+export const recordAfter: StepSpec["record"] = ({ session }, { effect, toEntry, toWrite }, done) =>
   Effect.flatMap(
     Effect.exit(effect),
     (exit) => {
       const written = Eager.map(toEntry(exit, true), (entry) => {
-        session.write((fence) => recordStep(fence, entry))
+        session.write(toWrite(entry))
         done()
       })
       // What the step did has been done, so its record is made even if the run is being stopped.
@@ -70,7 +78,9 @@ export class StepInFlight {
   operation: OperationState
   /** What its effect gave in this execution, if it has an undo. */
   result: Exit.Exit<unknown> | undefined
-  private isExecuting = false
+  /** The try that is executing. */
+  private current: SlowStep | undefined
+  private output: TryOutput | undefined
 
   constructor(
     readonly branch: Branch,
@@ -100,13 +110,25 @@ export class StepInFlight {
     const { branch, spec } = this
     const { execution } = branch
     const { run } = branch.session
-    const key = `${run.keyScope ?? run.id}:${this.prefix}:${this.occurrence}:${spec.name}`
-    const enclosure = { label: "a step", step: { name: spec.name, key, secureKey: this.secureKey } }
-    this.isExecuting = execution.hasStartedWork = true
+    const { name } = spec
+    const id = `${this.prefix}:${this.occurrence}:${name}`
+    const output = new TryOutput(branch.session, id, spec.isTransactional === true)
+    const key = `${run.keyScope ?? run.id}:${id}`
+    const enclosure = { label: "a step", step: { name, key, secureKey: this.secureKey, write: output.write } }
+    this.output = output
+    this.current = {
+      name,
+      scope: this.first.identity?.scope,
+      isUndo: this.undoes !== undefined || undefined,
+      try: tryIn(this.operation.key),
+      startedAt: execution.engine.now()
+    }
+    execution.hasStartedWork = true
+    branch.session.stepBegan(this.current)
     branch.session.state.workBegan()
     const isInGroup = branch.isInGroup()
     if (!isInGroup) branch.enclosure = enclosure
-    const recorded = spec.record(execution, this.try(), this.executed)
+    const recorded = spec.record(execution, this.try(this.current, output), this.executed)
     if (!isInGroup) return recorded
     // A group that batches requests goes on with a step on another fiber, which gets only what is in its FiberRefs.
     const inside = onNewBranch(execution, enclosure, recorded)
@@ -147,8 +169,10 @@ export class StepInFlight {
   }
 
   private readonly executed = (): void => {
-    if (!this.isExecuting) return
-    this.isExecuting = false
+    if (!this.current) return
+    this.branch.session.parts.slowSteps.ended(this.current)
+    this.output!.close()
+    this.current = undefined
     this.branch.session.state.workEnded()
     this.branch.enclosure = undefined
   }
@@ -172,11 +196,11 @@ export class StepInFlight {
     return onNewBranch(branch.execution, { label: "a step" }, outlasting)
   }
 
-  private try(): Try {
+  private try(current: SlowStep, output: TryOutput): Try {
     const { branch: { execution }, spec, undoes, operation: { key, identity } } = this
     const { name, timeout, codecs } = spec
     const { engine, context } = execution
-    const startedAt = engine.now()
+    const { startedAt } = current
     let effect = timeout === undefined ? spec.effect : withTimeout(spec, timeout)
     if (execution.isTraced) {
       const attributes = { "perdure.run.id": context.runId, "perdure.step": name }
@@ -184,6 +208,11 @@ export class StepInFlight {
     }
     return {
       effect,
+      toWrite: (entry) => {
+        execution.session.parts.slowSteps.ended(current)
+        const withRecord = output.end(entry.outcome.type === "success")
+        return (fence) => recordStep(fence, entry, withRecord)
+      },
       toEntry: (exit, isDone) => {
         // A step in a finalizer outlives its run's hand-back, which may be what made it fail.
         if (Exit.isFailure(exit) && (execution.isShuttingDown || execution.session.isOver)) return execution.handBack()

@@ -44,7 +44,7 @@ export const withCaller = <A, E, R>(
     })
   )
 
-const prepareFor = (
+export const prepareFor = (
   engine: Engine,
   items: ReadonlyArray<Item>,
   isBatch: boolean,
@@ -94,7 +94,8 @@ const triggerDurably = <A, E>(
           const runs = yield* execution.reliably(offload(engine, prepared))
           yield* warnOfUnserved(engine, runs.map(({ settings }) => settings))
           const batchId = isBatch ? makeId("bat", engine.now()) : undefined
-          return (fence, identity) => recordTriggers(fence, identity, { runs, batchId, parentId })
+          return (fence, identity) =>
+            recordTriggers(fence, identity, { runs, batchId, parentId, turn: branch.scope?.turn })
         })
       }, decode)
   )

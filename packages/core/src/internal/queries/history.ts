@@ -18,6 +18,8 @@ const kinds: Record<CallKind, JournalItem["kind"]> = {
   children: "waitForRuns",
   run: "waitForRuns",
   signal: "waitForToken",
+  send: "sendSignal",
+  receive: "waitForSignal",
   timer: "waitForTime",
   backoff: "backoff",
   sleep: "sleep"
@@ -37,7 +39,7 @@ export const journalOf = (engine: Engine, run: RunState): Operation<Array<Journa
           const call = opening.type === "call" ? opening : undefined
           const isStep = opening.type === "step"
           const lone = call?.kind === "children" ? results.find(({ target }) => target === undefined) : results[0]
-          const outcome: Outcome | undefined = isStep ? opening.outcome : lone?.outcome
+          const outcome: Outcome | undefined = isStep ? opening.outcome : call?.outcome ?? lone?.outcome
           const value = outcome && (yield* shown(engine, outcome, {}, `an entry of run ${run.id}`))
           const hasFailed = outcome !== undefined && outcome.type !== "success"
           const isToken = call?.kind === "token" || call?.kind === "signal"
@@ -46,6 +48,7 @@ export const journalOf = (engine: Engine, run: RunState): Operation<Array<Journa
             key: record.key,
             kind: isStep ? (opening.undoes === undefined ? "step" : "undo") : kinds[opening.kind],
             name: opening.name,
+            scope: opening.scope,
             status: ending ? (hasFailed ? "FAILED" : "COMPLETED") : isAbandoned ? "ABANDONED" : "WAITING",
             isForgotten,
             startedAt: new Date(opening.type === "call" ? opening.at : opening.startedAt),

@@ -1,26 +1,18 @@
-/** Lists runs newest first. A cursor is the id of the last run seen, so runs that arrive later never shift a page. */
+/** Lists go newest first. A cursor is the id of the last row seen, so rows that arrive later never shift a page. */
 import * as Arr from "effect/Array"
 import * as Chunk from "effect/Chunk"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
-import type { InvalidOption, NotFound } from "../../Errors.ts"
-import type { Operation, Page as StoragePage, RunQuery } from "../../Storage.ts"
+import type { InvalidOption } from "../../Errors.ts"
+import type { Operation, Page as StoragePage } from "../../Storage.ts"
 import type { StorageError } from "../../StorageError.ts"
-import type { Run, Status } from "../../types/Run.ts"
 import type { Filter, Page, PageOptions } from "../../types/Runs.ts"
-import { definitionOf } from "../definitions/definition.ts"
-import type { Engine } from "../engine/engine.ts"
-import { servedAmong } from "../engine/presence.ts"
-import { parseLane } from "../state/lane.ts"
-import { recordKey, type RecordOf } from "../state/records.ts"
-import { FINAL_STATUSES, LIVE_STATUSES, type RunState } from "../state/run.ts"
+import { FINAL_STATUSES, LIVE_STATUSES } from "../state/run.ts"
 import * as check from "../util/check.ts"
-import { idFloor, type IdKind, isId } from "../util/id.ts"
-import { checked, invalidOption, notFound } from "../util/refusal.ts"
+import { type IdKind, isId } from "../util/id.ts"
+import { invalidOption } from "../util/refusal.ts"
 import { escape } from "../util/text.ts"
-import { checkedId, idOf, type Reference } from "./results.ts"
-import { viewsOf } from "./view.ts"
 
 export const STATUSES = ["PENDING_VERSION", "DEQUEUED", ...LIVE_STATUSES, ...FINAL_STATUSES] as const
 
@@ -36,23 +28,29 @@ export const cursorOf = (kind: IdKind, { cursor }: PageOptions): string | undefi
   throw invalidOption("cursor", "the `nextCursor` of an earlier page", cursor)
 }
 
+const LARGEST_READ = 1000
+
 /**
- * Reads until it has a page of items that are shown with one of `statuses`. The query's limit is one more than the
- * page's, which tells whether another page follows.
+ * Reads until `sieve` has let a page of rows through. The query's limit is one more than the page's, which tells whether
+ * another page follows.
  */
 export const pageOf = Effect.fnUntraced(
-  function*<Q extends StoragePage, A extends { readonly id: string; readonly status: string }>(
+  function*<Q extends StoragePage, Row extends { readonly id: string }, A extends { readonly id: string }>(
     query: Q,
-    read: (query: Q) => Operation<ReadonlyArray<A>>,
-    statuses: ReadonlyArray<string> | undefined
+    read: (query: Q) => Operation<ReadonlyArray<Row>>,
+    sieve: (rows: ReadonlyArray<Row>) => Operation<ReadonlyArray<A>>
   ): Effect.fn.Return<Page<A>, StorageError> {
     const found: Array<A> = []
     let isLast = Object.values(query).some((list) => Array.isArray(list) && list.length === 0)
-    for (let { before } = query; !isLast && found.length < query.limit;) {
-      const items = yield* read({ ...query, before })
-      found.push(...items.filter(({ status }) => statuses?.includes(status) ?? true))
-      isLast = items.length < query.limit
-      before = items.at(-1)?.id
+    for (
+      let { before, limit } = query;
+      !isLast && found.length < query.limit;
+      limit = Math.max(limit, Math.min(limit * 4, LARGEST_READ))
+    ) {
+      const rows = yield* read({ ...query, before, limit })
+      found.push(...yield* sieve(rows))
+      isLast = rows.length < limit
+      before = rows.at(-1)?.id
     }
     const items = found.slice(0, query.limit - 1)
     return { items, nextCursor: found.length > items.length ? items.at(-1)!.id : undefined }
@@ -86,73 +84,3 @@ export const streamOf = <A, E, R>(
       page({ cursor, limit: 200 }),
       ({ items, nextCursor }) => [Chunk.unsafeFromArray(items), Option.fromNullable(nextCursor)] as const
     ))
-
-export const getBatch = (engine: Engine, batch: Reference): Effect.Effect<RecordOf<"batch">, NotFound | StorageError> =>
-  Effect.gen(function*() {
-    const id = yield* checkedId("batch", batch)
-    return (yield* engine.record(recordKey("batch", id))) ?? (yield* notFound("batch", id))
-  })
-
-const statusesOf = ({ status }: Filter): ReadonlyArray<Status> | undefined =>
-  check.optional(status, (given) => Arr.ensure(given).map((one) => check.oneOf("status", one, STATUSES)))
-
-/** The ids of a filter's tasks. From now on the client knows the schemas of those that were given whole. */
-export const tasksIn = (engine: Engine, { task }: Pick<Filter, "task">): Array<string> | undefined =>
-  check.optional(task, (tasks) =>
-    Arr.dedupe(
-      Arr.ensure(tasks).map((task) => {
-        if (typeof task === "object") engine.tasks.add(definitionOf(task))
-        return check.name("task", idOf(task))
-      })
-    ))
-
-const queryOf = (engine: Engine, filter: Filter, page: PageOptions): RunQuery => {
-  const floor = (option: "from" | "to"): string | undefined =>
-    check.optional(filter[option], (date) => idFloor("run", check.time(option, date)))
-  const stored = statusesOf(filter)?.map((status) => status === "PENDING_VERSION" ? "QUEUED" : status)
-  return {
-    order: "descending",
-    limit: limitOf(page) + 1,
-    after: floor("from"),
-    before: [cursorOf("run", page), floor("to")].filter((bound) => bound !== undefined).sort()[0],
-    statuses: stored && Arr.dedupe(stored),
-    tasks: tasksIn(engine, filter),
-    parentIds: check.optional(filter.parent, (parent) => [check.name("parent", idOf(parent))]),
-    queue: check.optional(filter.queue, (queue) => check.name("queue", typeof queue === "string" ? queue : queue.name)),
-    version: check.optional(filter.version, (version) => check.name("version", version))
-  }
-}
-
-/** QUEUED and PENDING_VERSION are stored alike. Asking for just one of them narrows the tasks, by way of the lanes. */
-const narrow = Effect.fnUntraced(function*(
-  engine: Engine,
-  query: RunQuery,
-  statuses: ReadonlyArray<Status>
-): Effect.fn.Return<RunQuery, StorageError> {
-  if (statuses.includes("QUEUED") === statuses.includes("PENDING_VERSION")) return query
-  const lanes = (yield* engine.reader.lanes()).map(({ lane }) => parseLane(lane))
-  const isServed = yield* servedAmong(engine, lanes)
-  const wanted = lanes.filter((lane) => isServed(lane) === statuses.includes("QUEUED")).map(({ task }) => task)
-  if (wanted.length === 0) return { ...query, statuses: query.statuses!.filter((status) => status !== "QUEUED") }
-  if (statuses.length > 1 || wanted.length === lanes.length) return query
-  return { ...query, tasks: Arr.dedupe(wanted).filter((task) => query.tasks?.includes(task) ?? true) }
-})
-
-export const pageOfRuns = Effect.fnUntraced(
-  function*(engine: Engine, filter: Filter, page: PageOptions): Effect.fn.Return<Page<Run>, ListError> {
-    let query = yield* checked(() => queryOf(engine, filter, page))
-    const tags = yield* checked(() => tagsIn(filter))
-    const statuses = statusesOf(filter)
-    if (statuses) query = yield* narrow(engine, query, statuses)
-    if (filter.batch !== undefined) {
-      const batch = yield* Effect.catchTag(getBatch(engine, filter.batch), "NotFound", () => Effect.succeed(undefined))
-      query = { ...query, ids: [...new Set(batch?.runIds)] }
-    }
-    const read = (query: RunQuery): Operation<Array<Run>> =>
-      Effect.flatMap(
-        findTagged(query, tags, engine.reader.findRuns),
-        (rows) => viewsOf(engine, rows as ReadonlyArray<RunState>, { whole: false })
-      )
-    return yield* pageOf(query, read, statuses)
-  }
-)

@@ -18,8 +18,8 @@ import { Notifier } from "../util/background.ts"
 import * as check from "../util/check.ts"
 import { checked } from "../util/refusal.ts"
 import { escape } from "../util/text.ts"
-import { getBatch, tasksIn } from "./listing.ts"
 import { getRun, taskOfHandle } from "./results.ts"
+import { getBatch, tasksIn } from "./runList.ts"
 import { viewsOf } from "./view.ts"
 
 /** How far a row's `updatedAt` may lie behind the time that it becomes visible: a slow commit, or a slow clock. */

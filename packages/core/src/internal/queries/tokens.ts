@@ -49,6 +49,8 @@ export const viewOfToken = (engine: Engine, token: TokenState, whole: boolean): 
       error: outcome?.type === "success" ? undefined : result,
       tags: token.tags ?? [],
       runId,
+      schema: token.schema,
+      validates: token.validates === true,
       createdAt: new Date(token.createdAt),
       timeoutAt: dateOf(token.timeoutAt),
       closedAt: dateOf(hasLapsed ? token.timeoutAt : token.finishedAt)
@@ -75,11 +77,11 @@ export const pageOfTokens = (
     const tags = yield* checked(() => tagsIn(options))
     return yield* pageOf(
       query,
-      (query) =>
-        Effect.flatMap(
-          findTagged(query, tags, engine.reader.findTokens),
-          (rows) => Effect.forEach(rows as ReadonlyArray<TokenState>, (token) => viewOfToken(engine, token, false))
-        ),
-      statuses
+      (query) => findTagged(query, tags, engine.reader.findTokens),
+      (rows) =>
+        Effect.map(
+          Effect.forEach(rows as ReadonlyArray<TokenState>, (token) => viewOfToken(engine, token, false)),
+          (tokens) => tokens.filter(({ status }) => statuses?.includes(status) ?? true)
+        )
     )
   })

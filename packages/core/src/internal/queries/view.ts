@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type { Operation } from "../../Storage.ts"
 import type { StorageError } from "../../StorageError.ts"
+import type { StepInFlight } from "../../types/Run.ts"
 import type { Attempt, Run, RunDetails, Status } from "../../types/Run.ts"
 import type { Definition } from "../definitions/definition.ts"
 import type { Engine } from "../engine/engine.ts"
@@ -10,10 +11,11 @@ import type { AttemptEntry, Entry } from "../state/entry.ts"
 import type { MetadataValue } from "../state/metadata.ts"
 import { isInline, type Outcome } from "../state/outcome.ts"
 import { recordKey, type RecordOf } from "../state/records.ts"
-import { isFinal, rootOf, type RunState } from "../state/run.ts"
+import { isFinal, isHeld, rootOf, type RunState } from "../state/run.ts"
 import { INLINE_LIMIT } from "../transitions/attachments.ts"
 import { unescape } from "../util/text.ts"
 import { type Codecs, decodeValue } from "../values/exit.ts"
+import { summaryOf } from "./errors.ts"
 import { codecsFor } from "./results.ts"
 
 export interface ViewOptions {
@@ -62,6 +64,22 @@ const flagsOf = (status: Status): Pick<Run, Exclude<Extract<keyof Run, `is${stri
   isCanceled: status === "CANCELED"
 })
 
+/** It reads the error even if that is large. */
+export const errorSummaryOf = (engine: Engine, { id, outcome }: RunState): Operation<string | undefined> =>
+  !outcome || outcome.type === "success"
+    ? Effect.succeed(undefined)
+    : Effect.map(shown(engine, outcome, {}, `the error of run ${id}`), summaryOf)
+
+const stepsInFlightOf = (run: RunState): Array<StepInFlight> =>
+  (isHeld(run) ? run.slowSteps ?? [] : []).map((step) => ({
+    kind: step.isUndo ? "undo" : "step",
+    name: step.name,
+    scope: step.scope ?? [],
+    try: step.try,
+    startedAt: new Date(step.startedAt),
+    executorId: run.holder!
+  }))
+
 /** What the view of a run and the context of a running one have in common. */
 export const describe = (run: RunState): RunDetails => ({
   taskId: run.task,
@@ -100,12 +118,19 @@ const viewOf = Effect.fnUntraced(function*(
     payload,
     output,
     error,
+    errorSummary: yield* errorSummaryOf(engine, run),
     metadata: metadata ?? {},
     omitted,
     attempts: yield* attemptsOf(engine, run, codecs, error),
     parentId: run.parentId,
     rootId: rootOf(run).id,
     sourceId: run.sourceId,
+    successorIds: run.successors ?? [],
+    singletonKey: run.singleton?.key,
+    executorId: isHeld(run) ? run.holder : undefined,
+    stepsInFlight: stepsInFlightOf(run),
+    untakenMessages: run.mailboxes?.reduce((count, { sent, taken }) => count + sent - taken, 0) ?? 0,
+    streams: run.streams?.map(({ name }) => name) ?? [],
     revision: run.revision,
     updatedAt: new Date(run.updatedAt),
     startedAt: dateOf(run.startedAt),

@@ -1,6 +1,8 @@
 import { type Entry, type Identity, isOpening } from "../state/entry.ts"
 import { OperationRecord } from "../state/operation.ts"
+import { tagIn, tagOfEntry } from "../state/turns.ts"
 import type { Branch } from "./execution/branch.ts"
+import { deleteWhere, type IsFinished, Turns } from "./turns.ts"
 
 /** An operation, as one execution of the run sees it. */
 export class OperationState extends OperationRecord {
@@ -43,11 +45,24 @@ export class Journal {
   /** How many plain sleeps have become timers since any other operation began. */
   sleepsInARow = 0
 
-  /** Takes the next entry, and gives the operation that it is about. Any other entry is ignored. */
-  add(entry: Entry): OperationState | undefined {
-    if (entry.seq !== this.length + 1) return undefined
-    this.length++
+  #turns: Turns | undefined
+
+  get turns(): Turns {
+    return this.#turns ??= new Turns()
+  }
+
+  readonly isFinished: IsFinished = (key) => key !== undefined && this.#turns?.isFinished(tagIn(key)) === true
+
+  /**
+   * Takes the next entry, and gives the operation that it is about. Any other entry is ignored. After a gap, an entry is
+   * the next only if it `wasRead` as that from the storage.
+   */
+  add(entry: Entry, wasRead: boolean): OperationState | undefined {
+    if (wasRead ? entry.seq <= this.length : entry.seq !== this.length + 1) return undefined
+    this.length = entry.seq
     if (entry.type === "attempt") return void this.attempts.push(entry)
+    const tag = tagOfEntry(entry)
+    if (tag !== "" && this.turns.add(entry, tag) && !this.operations.has(entry.key)) return undefined
     if (!this.isLoaded) this.past.push(entry)
     // This execution has had its own sleeps delivered before they are written.
     else if (entry.type === "slept" || entry.type === "place") return undefined
@@ -89,9 +104,8 @@ export class Journal {
 
   /** The names of the recorded steps that have an undo, and that this execution has not reached. */
   unreachedUndos(test: (key: string) => boolean = () => true): Array<string> {
-    return [...this.unreached ?? []].filter((operation) => isUndoable(operation) && test(operation.key)).map((
-      { opening }
-    ) => opening!.name)
+    const isDue = ({ key }: OperationState): boolean => test(key) && !this.isFinished(key)
+    return [...this.unreached ?? []].filter(isUndoable).filter(isDue).map(({ opening }) => opening!.name)
   }
 
   recorded(key: string): OperationState | undefined {
@@ -110,6 +124,12 @@ export class Journal {
   /** Lets go of an operation whose result has been delivered, so that a long run does not hold them all. */
   release(operation: OperationState): void {
     this.operations.delete(operation.key)
+  }
+
+  /** Lets go of the operations of finished turns, but for those that a fiber still waits for. */
+  forgetFinished(isAwaited: (operation: OperationState) => boolean): void {
+    deleteWhere(this.operations, (operation) => this.isFinished(operation.key) && !isAwaited(operation))
+    if (this.unreached) deleteWhere(this.unreached, ({ key }) => this.isFinished(key))
   }
 
   operation(key: string): OperationState {

@@ -24,14 +24,17 @@ export interface StepEntry extends Position {
   readonly undoable?: true | undefined
   /** On an undo, the key of the step that it undoes. */
   readonly undoes?: string | undefined
+  /** On the state with which a turn of a loop begins, the number of that turn. The turns before it are finished. */
+  readonly turn?: number | undefined
 }
 
 /**
  * The durable operations other than steps.
  *
- * - `trigger` and `batch` start runs, and `token` makes a token. They end at once.
+ * - `trigger` and `batch` start runs, `token` makes a token, and `send` sends a message. They end at once.
  * - `child` and `children` start runs and wait for them.
  * - `run` and `signal` wait for a run or a token that exists.
+ * - `receive` waits for a message.
  * - `timer` is a wait for a time, `backoff` is a step's, and `sleep` is a plain sleep that was pending at a park.
  */
 export type CallKind =
@@ -42,6 +45,8 @@ export type CallKind =
   | "children"
   | "run"
   | "signal"
+  | "send"
+  | "receive"
   | "timer"
   | "backoff"
   | "sleep"
@@ -49,7 +54,7 @@ export type CallKind =
 /** What an operation is, as far as its code says. */
 export interface Description<Kind = CallKind | "step"> {
   readonly kind: Kind
-  /** A step's name, or the task, token or run that a call concerns. */
+  /** A step's name, or the task, token, run or signal that a call concerns. */
   readonly name: string
   /** A digest of its arguments. */
   readonly print: string
@@ -82,6 +87,8 @@ export interface CallEntry extends CallIdentity {
   readonly batchId?: string | undefined
   /** On a plain sleep that became a timer at a shutdown. Like any plain sleep, it does not park the run. */
   readonly staysPlain?: true | undefined
+  /** How a `send` went. */
+  readonly outcome?: Outcome | undefined
 }
 
 /** One of a wait's targets has ended, or its time has come. With an outcome and no target, the whole wait failed. */
@@ -127,6 +134,13 @@ export interface ReadsEntry extends Position {
   readonly values: Readonly<Record<string, ReadonlyArray<unknown>>>
 }
 
+/** Digests of chunks that the run wrote outside its steps, so that a replay does not write them again. */
+export interface WroteEntry {
+  readonly type: "wrote"
+  readonly key: string
+  readonly digests: ReadonlyArray<string>
+}
+
 /** What `Step.patched` said of the name in `key`. */
 export interface PatchEntry {
   readonly type: "patch"
@@ -159,10 +173,11 @@ export type NewEntry =
   | AttemptEntry
   | PlaceEntry
   | ReadsEntry
+  | WroteEntry
   | PatchEntry
   | PayloadEntry
 
-/** A journal only grows. `seq` counts from 1 without gaps, in the order of commit. */
+/** `seq` counts from 1, in the order of commit. The only gaps are those that the finished turns of a loop have left. */
 export type Entry<E extends NewEntry = NewEntry> = E & Omit<EntryRow, "type"> & { readonly at: number }
 
 export interface Waitpoint extends WaitpointRow {
@@ -174,7 +189,7 @@ export interface Waitpoint extends WaitpointRow {
 export const isOpening = (entry: Entry): entry is Entry<StepEntry | CallEntry | SleptEntry> =>
   entry.type === "step" || entry.type === "call" || entry.type === "slept"
 
-const instant: ReadonlySet<CallKind> = new Set(["trigger", "batch", "token"])
+const instant: ReadonlySet<CallKind> = new Set(["trigger", "batch", "token", "send"])
 
 export const isWait = (kind: CallKind): boolean => !instant.has(kind)
 

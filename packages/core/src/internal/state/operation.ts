@@ -42,21 +42,32 @@ export class OperationRecord {
     return this.ending === undefined && (this.opening === undefined || this.isAbandoned)
   }
 
+  get isReceive(): boolean {
+    return this.opening?.type === "call" && this.opening.kind === "receive"
+  }
+
+  /** A message that was offered to the wait is not its own any more. */
+  abandon(): void {
+    this.isAbandoned = true
+    if (!this.isReceive) return
+    this.ending = undefined
+    this.results = []
+  }
+
   add(entry: Exclude<Entry, { type: "attempt" }>): void {
     switch (entry.type) {
       case "step":
       case "slept":
         return this.open(entry, 0)
       case "call":
-        return this.open(entry, !isWait(entry.kind) ? 0 : entry.until === undefined ? distinctTargets(entry).length : 1)
+        return this.open(entry, !isWait(entry.kind) ? 0 : entry.targets ? distinctTargets(entry).length : 1)
       case "result":
-        if (!this.opening) return
+        if (!this.opening || (this.isAbandoned && this.isReceive)) return
         this.results.push(entry)
         if (--this.lacking === 0 || entry.target === undefined) this.ending = entry
         return
       case "abandon":
-        this.isAbandoned = true
-        return
+        return this.abandon()
       case "detour":
         this.detourFrom = entry.cause ?? ""
         return

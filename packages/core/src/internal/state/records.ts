@@ -2,6 +2,7 @@ import type { RecordKey, RecordRow } from "../../Storage.ts"
 import { escape } from "../util/text.ts"
 import type { Abilities } from "./lane.ts"
 import type { Json } from "./metadata.ts"
+import type { Ref } from "./outcome.ts"
 import type { FinalStatus, RunSettings } from "./run.ts"
 
 export interface RateLimit {
@@ -26,6 +27,7 @@ export interface TaskDeclaration {
   readonly machine?: string | undefined
   readonly ttl?: number | undefined
   readonly description?: string | undefined
+  readonly payloadSchema?: JsonSchema | undefined
 }
 
 export interface ScheduleDeclaration {
@@ -42,11 +44,38 @@ export interface ScheduleDeclaration {
   readonly declaredBy?: string | undefined
 }
 
+export interface Message {
+  readonly signal: string
+  readonly value: Ref
+  readonly sentAt: number
+}
+
+/** A JSON Schema of draft 7. */
+export type JsonSchema = Readonly<Record<string, Json>>
+
 /** The fields of each kind of record. Those with a `dueAt` and no rule of their own are deleted when it comes. */
 export interface RecordFields {
   /** An idempotency key: the run or token that it names, or the time that a timer ends. */
   readonly key: { readonly target: string }
   readonly debounce: { readonly runId: string }
+  /** The last run that was started under a singleton key. */
+  readonly singleton: { readonly runId: string }
+  readonly message: Message
+  /** What a task's signal takes, for senders that have only its name. */
+  readonly signal: { readonly name: string; readonly schema: JsonSchema }
+  /** A run has ended badly or diverged, and no handler has heard of it yet. */
+  readonly alert: {
+    readonly type: "ended" | "diverged"
+    readonly runId: string
+    readonly at: number
+    /** Why it diverged. */
+    readonly message?: string | undefined
+    readonly tries: number
+    /** Until when it is left to the executor that has taken it, or to a backoff. */
+    readonly heldUntil?: number | undefined
+  }
+  /** When something first happened to the storage as a whole. */
+  readonly milestone: { readonly at: number }
   /** `remaining` counts the runs that the batch made and retention has not deleted. */
   readonly batch: { readonly runIds: ReadonlyArray<string>; readonly createdAt: number; readonly remaining: number }
   readonly metadata: { readonly value: Readonly<Record<string, Json>> }
@@ -101,9 +130,21 @@ export const recordKey = <K extends Kind>(kind: K, ...parts: ReadonlyArray<strin
 
 export const GLOBAL_LIMIT: KeyOf<"limit"> = recordKey("limit", "global")
 
+/** An executor has had a handler of alerts. */
+export const ALERTS_HEARD: KeyOf<"milestone"> = recordKey("milestone", "alerts")
+
+/** The runs that were repaired on format 1 have been linked to their successors. */
+export const SUCCESSORS_LINKED: KeyOf<"milestone"> = recordKey("milestone", "successors")
+
+/** The bounds of the ids that begin with these parts. */
+export const idsUnder = (...parts: ReadonlyArray<string>): { readonly after: string; readonly before: string } => {
+  const start = escape(parts.join("\t"))
+  return { after: `${start}\t`, before: `${start}\n` }
+}
+
 /** `scope` is the id of the run that the key is private to, if it is. */
 export const idempotencyKey = (
-  of: "run" | "token" | "timer",
+  of: "run" | "token" | "timer" | "message",
   task: string,
   scope: string | undefined,
   key: string

@@ -1,6 +1,8 @@
 import type { RunRow } from "../../Storage.ts"
 import type { NewEntry } from "./entry.ts"
+import type { Mailbox } from "./mailbox.ts"
 import type { Outcome, Ref } from "./outcome.ts"
+import type { OpenWrite, StreamState } from "./output.ts"
 
 export const FINAL_STATUSES = [
   "COMPLETED",
@@ -59,6 +61,15 @@ export interface Doubt {
   readonly message: string
 }
 
+/** A try of a step that has been in flight for long enough to be shown. */
+export interface SlowStep {
+  readonly name: string
+  readonly scope?: ReadonlyArray<string> | undefined
+  readonly isUndo?: true | undefined
+  readonly try: number
+  readonly startedAt: number
+}
+
 /** What a trigger settles about a run. */
 export interface RunSettings {
   readonly task: string
@@ -79,6 +90,7 @@ export interface RunSettings {
   /** Zero switches the limit off. */
   readonly timeout?: number | undefined
   readonly idempotencyKey?: string | undefined
+  readonly singleton?: { readonly key: string; readonly mode: "skip" | "replace" } | undefined
   readonly trace?: { readonly traceId: string; readonly spanId: string; readonly sampled: boolean } | undefined
   readonly schedule?: { readonly id: string; readonly at: number; readonly previous?: number | undefined } | undefined
   /** The run that this one replays or continues. */
@@ -101,6 +113,8 @@ export interface Target {
   readonly awaited?: true | undefined
   /** Runs that need it and are not its parent: they hold a ref to its outcome, or they continue its parent. */
   readonly neededBy?: ReadonlyArray<string> | undefined
+  /** The tag of a turn of a loop. The run that made it does not need it once that turn is finished. */
+  readonly turn?: string | undefined
   /** When the last idempotency key that names it expires. */
   readonly keepUntil?: number | undefined
   /** How many blobs of values it has. */
@@ -163,7 +177,21 @@ export interface RunState extends RunRow, RunSettings, Target {
   readonly metadataSize?: number | undefined
   readonly logLines?: number | undefined
   readonly logBlobs?: number | undefined
+  readonly mailboxes?: ReadonlyArray<Mailbox> | undefined
+  readonly streams?: ReadonlyArray<StreamState> | undefined
+  readonly openWrites?: ReadonlyArray<OpenWrite> | undefined
+  /** As of its holder's last write. */
+  readonly slowSteps?: ReadonlyArray<SlowStep> | undefined
+  /** The runs that replay or continue it, the latest last. */
+  readonly successors?: ReadonlyArray<string> | undefined
+  /** Whether an alert has been raised for it. */
+  readonly alerted?: true | undefined
+  /** The turn that each of its loops is in. */
+  readonly loops?: Readonly<Record<string, number>> | undefined
 }
+
+/** Whether a run has ended, and neither by success nor by a cancel. */
+export const isBad = (status: string): boolean => isFinal(status) && status !== "COMPLETED" && status !== "CANCELED"
 
 /** Whether the run may yet execute code. */
 export const isLive = (run: RunState): boolean => !isFinal(run.status) || run.cleanup === true

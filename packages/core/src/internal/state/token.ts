@@ -1,4 +1,5 @@
 import type { TokenRow } from "../../Storage.ts"
+import type { JsonSchema } from "./records.ts"
 import type { Target } from "./run.ts"
 
 export const TOKEN_STATUSES = ["WAITING", "COMPLETED", "FAILED", "TIMED_OUT"] as const
@@ -16,4 +17,7 @@ export interface TokenState extends TokenRow, Target {
   readonly runId?: string | undefined
   /** The key of the step that closed it, so that the same step, run again after a crash, is not told it is late. */
   readonly closedBy?: string | undefined
+  readonly schema?: JsonSchema | undefined
+  /** Whether a value that does not fit `schema` is refused. */
+  readonly validates?: true | undefined
 }

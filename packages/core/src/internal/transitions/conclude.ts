@@ -1,6 +1,7 @@
 /** The writes that end an attempt. */
 import type { AttemptEntry, ClosingEntry } from "../state/entry.ts"
 import type { Divergence, Ending, RunState } from "../state/run.ts"
+import { alertKey, raiseAlert } from "./alerts.ts"
 import { keepOutcome, own } from "./attachments.ts"
 import { finish } from "./end.ts"
 import { type Fence, fenced, NOTHING } from "./fence.ts"
@@ -25,6 +26,9 @@ export type Conclusion =
 const likelyWaiters = ({ id, awaited, parentId }: RunState): Needs =>
   awaited ? { waitersOf: [id], runs: parentId === undefined ? undefined : [parentId] } : NOTHING
 
+const needsOf = (run: RunState, { type }: Conclusion): Needs =>
+  type === "diverge" ? { records: [alertKey(run.id, "diverged")] } : likelyWaiters(run)
+
 const retry = (workspace: Workspace, run: RunDraft, { failure, at }: Conclusion & { type: "retry" }): void => {
   own(run, failure.outcome.value)
   workspace.append(run, { type: "attempt", number: run.attempt, startedAt: run.attemptStartedAt!, ...failure })
@@ -38,11 +42,12 @@ const retry = (workspace: Workspace, run: RunDraft, { failure, at }: Conclusion 
 }
 
 export const conclude = (fence: Fence, claimed: RunState, conclusion: Conclusion): Write =>
-  fenced(fence, likelyWaiters(claimed), (workspace, run) => {
+  fenced(fence, needsOf(claimed, conclusion), (workspace, run) => {
     // If a cancel came too late for the executor to see, the run is claimed again, and cleans up then.
     if ((run.cleanup && !fence.isCleanup) || conclusion.type === "requeue") return requeue(run)
     if (conclusion.type === "diverge") {
       run.divergence = conclusion.divergence
+      raiseAlert(workspace, run, "diverged")
       return requeue(run)
     }
     for (const entry of conclusion.closings ?? []) workspace.append(run, entry)

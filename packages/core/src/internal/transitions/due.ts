@@ -60,11 +60,16 @@ export const itemsOf = (due: Due, fleet: Fleet): Array<DueItem> => [
   ...due.records.map((key) => item(key.kind, key.id, recordIsDue(key, fleet)))
 ]
 
+/** A step's backoff is a timer, which can be ended now but not moved. */
 export const reschedule = (id: string, at: number): Transition<void | NotFound | InvalidRunStatus> =>
-  new Transition({ runs: [id] }, (workspace) => {
+  new Transition({ runs: [id], waitpointsOf: [id] }, (workspace) => {
     const status = workspace.runs.get(id)?.status
     if (status === undefined) return notFound("run", id)
     if (status === "DELAYED") return scheduleFor(workspace.runs.edit(id), at, workspace.now)
-    const message = `Only a DELAYED run can be rescheduled, and ${id} is ${status}. Cancel it and trigger another.`
+    const backoffs = workspace.waitpoints.of(id).filter(({ key }) => /^(step|undo)-backoff:/.test(key))
+    if (backoffs.length > 0 && at <= workspace.now) return backoffs.forEach((timer) => workspace.follow(resolve(timer)))
+    const message = backoffs.length > 0
+      ? `Run ${id} is in the backoff of a step, which can only be ended now. Give a delay of 0.`
+      : `Only a DELAYED run can be rescheduled, and ${id} is ${status}. Cancel it and trigger another.`
     return new InvalidRunStatus({ runId: id, status, message })
   })

@@ -3,9 +3,12 @@ import type { RecordKey } from "../../Storage.ts"
 import { type CallEntry, type Entry, type NewEntry, waitpointIds } from "../state/entry.ts"
 import { logBlob, type StoredLog } from "../state/log.ts"
 import { type MetadataChange, MetadataDraft } from "../state/metadata.ts"
+import type { Output } from "../state/output.ts"
 import { recordKey } from "../state/records.ts"
 import { isHeld, type RunState } from "../state/run.ts"
 import { own, setMetadata, setTags } from "./attachments.ts"
+import { closeReceive, type ReceiveEnd } from "./mailbox.ts"
+import { addOutput } from "./output.ts"
 import { type Needs, Transition } from "./transition.ts"
 import { abandonWait } from "./waitpoints.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
@@ -20,6 +23,9 @@ export interface BufferedWrites {
   readonly logs: ReadonlyArray<StoredLog>
   readonly fired: RunState["fired"]
   readonly doubts: RunState["doubts"]
+  readonly receives: ReadonlyArray<ReceiveEnd> | undefined
+  readonly output: ReadonlyArray<Output> | undefined
+  readonly slowSteps: RunState["slowSteps"]
 }
 
 export interface Fence {
@@ -60,6 +66,9 @@ const applyBuffered = (workspace: Workspace, run: RunDraft, buffered: BufferedWr
   }
   if (buffered.doubts) run.doubts = [...run.doubts ?? [], ...buffered.doubts]
   for (const call of buffered.abandoned) abandonWait(workspace, run, call)
+  for (const end of buffered.receives ?? []) closeReceive(workspace, run, end)
+  if (buffered.output) addOutput(workspace, run, buffered.output)
+  if (buffered.slowSteps) run.slowSteps = buffered.slowSteps.length > 0 ? buffered.slowSteps : undefined
   for (const [id, changes] of buffered.metadata) changeMetadata(workspace, id, changes)
   if (buffered.tags) setTags(workspace, run, buffered.tags)
   if (buffered.fired) run.fired = [...new Set([...run.fired ?? [], ...buffered.fired])]

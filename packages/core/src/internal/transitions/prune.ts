@@ -1,10 +1,14 @@
 /** What retention may delete. Each rule gives the keys that are left in the store of large values, or `undefined`. */
 import type { RecordKey } from "../../Storage.ts"
-import { recordKey } from "../state/records.ts"
+import { ALERTS_HEARD, recordKey } from "../state/records.ts"
 import { isLive, type RunState, type Target } from "../state/run.ts"
 import type { TokenState } from "../state/token.ts"
+import { Loops } from "../state/turns.ts"
 import { optional } from "../util/check.ts"
+import { alertKeys } from "./alerts.ts"
 import { setMetadata, setTags } from "./attachments.ts"
+import { deleteMessages } from "./mailbox.ts"
+import { singletonKey } from "./singleton.ts"
 import { Transition } from "./transition.ts"
 import type { Workspace } from "./workspace.ts"
 
@@ -24,6 +28,18 @@ const anyRun = (workspace: Workspace, ids: ReadonlyArray<string>, test: (run: Ru
     const run = workspace.runs.get(id)
     return run !== undefined && test(run)
   })
+
+/** A live run needs what it has made, unless that was in a turn of a loop which has been finished since. */
+const isNeededBy = (maker: RunState | undefined, { turn }: Target): boolean =>
+  maker !== undefined && !(turn !== undefined && new Loops(maker.loops).isFinished(turn))
+
+/** How long an alert that no handler has taken keeps its run. */
+const ALERT_LIFE = 30 * 86_400_000
+
+const awaitsHandler = (workspace: Workspace, { id }: RunState): boolean => {
+  const from = Math.max(workspace.record(ALERTS_HEARD)?.at ?? Infinity, workspace.now - ALERT_LIFE)
+  return alertKeys(id).some((key) => (workspace.record(key)?.at ?? -Infinity) >= from)
+}
 
 const leaveBatch = (workspace: Workspace, batchId: string): void => {
   const batch = workspace.record(recordKey("batch", batchId))
@@ -53,17 +69,22 @@ export const pruneRun = (id: string, cutoff: number): Transition<Pruned> =>
     if (!run) return undefined
     const { adopted, adoptedBy } = run
     const children = [...workspace.children.get(id)!, ...adopted ?? []]
-    const readers = [...run.neededBy ?? [], ...run.parentId === undefined ? [] : [run.parentId]]
+    const parents = run.parentId === undefined ? [] : [run.parentId]
+    const readers = run.neededBy ?? []
+    const singleton = singletonKey(run)
     const records: Array<RecordKey> = run.metadataSize === undefined ? [] : [recordKey("metadata", id)]
     if (run.batchId !== undefined) records.push(recordKey("batch", run.batchId))
-    const runs = [...readers, ...children, ...adoptedBy === undefined ? [] : [adoptedBy]]
+    if (singleton) records.push(singleton)
+    if (run.alerted) records.push(ALERTS_HEARD, ...alertKeys(id))
+    const runs = [...parents, ...readers, ...children, ...adoptedBy === undefined ? [] : [adoptedBy]]
     return new Transition({ runs, records }, () => {
       if (workspace.runs.get(id) !== run || run.adopted !== adopted || run.adoptedBy !== adoptedBy) {
         return pruneRun(id, cutoff)
       }
-      if (!isOldRun(run, cutoff, workspace.now) || anyRun(workspace, [...readers, ...children], isLive)) {
-        return undefined
-      }
+      const others = [...readers.filter((reader) => reader !== run.parentId), ...children]
+      if (!isOldRun(run, cutoff, workspace.now) || anyRun(workspace, others, isLive)) return undefined
+      if (anyRun(workspace, parents, (parent) => isLive(parent) && isNeededBy(parent, run))) return undefined
+      if (run.alerted && awaitsHandler(workspace, run)) return undefined
       const heirs = children.filter((child) => workspace.runs.get(child)?.hasChildren)
       const guardian = optional(guardianOf(run), (id) => workspace.runs.get(id))
       if (guardian) bequeath(workspace, run, guardian, heirs)
@@ -71,6 +92,9 @@ export const pruneRun = (id: string, cutoff: number): Transition<Pruned> =>
       const draft = workspace.runs.edit(id)
       setTags(workspace, draft, [])
       setMetadata(workspace, draft, undefined)
+      deleteMessages(workspace, run)
+      if (singleton && workspace.record(singleton)?.runId === id) workspace.deleteRecord(singleton)
+      if (run.alerted) { for (const key of alertKeys(id)) workspace.deleteRecord(key) }
       if (run.batchId !== undefined) leaveBatch(workspace, run.batchId)
       workspace.runs.set(id, undefined)
       return run.external ?? []
@@ -86,7 +110,10 @@ export const pruneToken = (id: string, cutoff: number): Transition<Pruned> =>
     return new Transition({ runs: [...maker, ...token.neededBy ?? []] }, () => {
       if (workspace.tokens.get(id) !== token || !isOldToken(token, cutoff, workspace.now)) return undefined
       if (workspace.waitpoints.waitersOf(id).length > 0) return undefined
-      if (anyRun(workspace, maker, () => true) || anyRun(workspace, token.neededBy ?? [], isLive)) return undefined
+      const readers = token.neededBy?.filter((reader) => reader !== token.runId) ?? []
+      if (anyRun(workspace, maker, (run) => isNeededBy(run, token)) || anyRun(workspace, readers, isLive)) {
+        return undefined
+      }
       setTags(workspace, workspace.tokens.edit(id), [])
       workspace.tokens.set(id, undefined)
       return token.external ?? []

@@ -8,6 +8,7 @@ import { lastTick, nextTick } from "../util/cron.ts"
 import { makeId } from "../util/id.ts"
 import { invalidOption, notFound, show } from "../util/refusal.ts"
 import { cancel } from "./cancel.ts"
+import { lastSingleton, liveSingleton, singletonKey, underSingleton } from "./singleton.ts"
 import { route } from "./start.ts"
 import { Transition } from "./transition.ts"
 import { create } from "./trigger.ts"
@@ -46,13 +47,15 @@ const lastRunOf = (workspace: Workspace, { lastRunId }: Schedule): RunState | un
   lastRunId === undefined ? undefined : workspace.runs.get(lastRunId)
 
 const fire = (workspace: Workspace, schedule: Schedule, at: number): Schedule => {
+  if (schedule.run.singleton?.mode === "skip" && liveSingleton(workspace, schedule.run)) return schedule
   const last = schedule.overlap === "allow" ? undefined : lastRunOf(workspace, schedule)
   if (last && isLive(last)) {
     if (schedule.overlap === "skip") return schedule
     workspace.follow(cancel(last.id))
   }
   const settings = { ...schedule.run, schedule: { id: schedule.name, at, previous: schedule.lastAt } }
-  const run = create(workspace, { id: makeId("run", workspace.now), createdAt: workspace.now, settings })
+  const spec = { id: makeId("run", workspace.now), createdAt: workspace.now, settings }
+  const run = underSingleton(workspace, settings, () => create(workspace, spec))
   const task = workspace.record(recordKey("task", settings.task))
   if (task) route(workspace, run.id, () => task)
   return { ...schedule, lastAt: at, lastRunId: run.id }
@@ -91,10 +94,12 @@ export const tick = (key: KeyOf<"schedule">, fleet: Fleet): Transition<number | 
       return workspace.now < until ? until : workspace.deleteRecord(key)
     }
     const task = recordKey("task", seen.run.task)
-    return new Transition({ records: [task] }, () => {
+    const singleton = singletonKey(seen.run)
+    return new Transition({ records: singleton ? [task, singleton] : [task] }, () => {
       const needed = { task: seen.run.task, machine: seen.run.machine ?? workspace.record(task)?.machine }
       const isServed = fleet.executors.some((executor) => canServe(executor, needed))
-      const runs = (isServed && seen.overlap === "allow") || seen.lastRunId === undefined ? [] : [seen.lastRunId]
+      const last = isServed && seen.overlap === "allow" ? undefined : seen.lastRunId
+      const runs = [last, lastSingleton(workspace, seen.run)].filter((id) => id !== undefined)
       return new Transition({ runs }, () => {
         if (workspace.record(key) !== seen) return tick(key, fleet)
         const next = fireDue(workspace, seen, isServed)

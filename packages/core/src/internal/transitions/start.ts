@@ -31,6 +31,7 @@ export const start = (
   run.epoch++
   if (run.dueAt !== undefined) run.dueAt = undefined
   if (run.divergence) run.divergence = undefined
+  if (run.slowSteps) run.slowSteps = undefined
   if (terms.limited || run.limited) run.limited = terms.limited || undefined
   if (terms.holdsSlot !== run.holdsSlot) run.holdsSlot = terms.holdsSlot
   if (run.attempt === 0) {

@@ -1,5 +1,6 @@
-import { type NotFound, TokenClosed, TokenTimedOut } from "../../Errors.ts"
+import { InvalidValue, type NotFound, TokenClosed, TokenTimedOut } from "../../Errors.ts"
 import { engineFailure, type Outcome } from "../state/outcome.ts"
+import type { JsonSchema } from "../state/records.ts"
 import type { TokenState, TokenStatus } from "../state/token.ts"
 import { notFound } from "../util/refusal.ts"
 import { keepOutcome, setTags } from "./attachments.ts"
@@ -16,6 +17,9 @@ export interface NewToken {
   readonly tags: ReadonlyArray<string> | undefined
   readonly runId: string | undefined
   readonly idempotency: Idempotency | undefined
+  readonly schema: JsonSchema | undefined
+  readonly validates: true | undefined
+  readonly turn: string | undefined
 }
 
 /** The token that the idempotency key names, which must have been read. */
@@ -63,14 +67,24 @@ const timeOutIfDue = (workspace: Workspace, id: string): void => {
 export const timeOutToken = (id: string): Transition<void> =>
   new Transition({ tokens: [id] }, (workspace) => timeOutIfDue(workspace, id))
 
-/** The first outcome stands. A timeout counts from when it fell due, even if no executor was there to see it. */
-export const closeToken = (id: string, outcome: Outcome, by?: string): Transition<void | NotFound | TokenClosed> =>
+/**
+ * The first outcome stands. A timeout counts from when it fell due, even if no executor was there to see it. `check` is
+ * given the schema of a token that validates, and a refusal leaves the token open.
+ */
+export const closeToken = (
+  id: string,
+  outcome: Outcome,
+  by: string | undefined,
+  check: (schema: JsonSchema) => InvalidValue | undefined
+): Transition<void | NotFound | TokenClosed | InvalidValue> =>
   new Transition({ tokens: [id] }, (workspace) => {
     timeOutIfDue(workspace, id)
     const token = workspace.tokens.get(id)
     if (!token) return notFound("token", id)
     const { status, closedBy } = token
     if (status === "WAITING") {
+      const refusal = token.validates && check(token.schema!)
+      if (refusal) return refusal
       close(workspace, id, outcome.type === "success" ? "COMPLETED" : "FAILED", outcome).closedBy = by
       return undefined
     }

@@ -1,15 +1,16 @@
 /** How runs are made. Single, batch, waited and scheduled triggers all come through `admit`. */
 import type { RecordKey } from "../../Storage.ts"
-import type { NewEntry } from "../state/entry.ts"
+import type { Entry, NewEntry } from "../state/entry.ts"
 import type { MetadataValue } from "../state/metadata.ts"
-import { type KeyOf, recordKey } from "../state/records.ts"
+import { type KeyOf, type Message, recordKey } from "../state/records.ts"
 import { rootOf, type RunSettings, type RunState } from "../state/run.ts"
 import { runOf } from "../state/runShape.ts"
 import { keep, own, setMetadata, setTags } from "./attachments.ts"
 import { claimKey, type Idempotency, targetOf } from "./idempotency.ts"
+import { addMessage } from "./mailbox.ts"
 import { scheduleFor } from "./queueing.ts"
+import { lastSingleton, singletonKey, underSingleton } from "./singleton.ts"
 import { type Needs, Transition } from "./transition.ts"
-import { markNeeded, targetNeeds } from "./waitpoints.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
 
 export interface Debounce {
@@ -30,12 +31,18 @@ export interface NewRun {
   readonly debounce?: Debounce | undefined
   /** What a continued run keeps of the journal of the run that failed. */
   readonly entries?: ReadonlyArray<NewEntry> | undefined
+  /** The messages that that run had not taken. */
+  readonly messages?: ReadonlyArray<Message> | undefined
+  /** How much later than its time it stands in its queue, so that newer runs go first. */
+  readonly givesWay?: number | undefined
 }
 
 export interface Triggers {
   readonly runs: ReadonlyArray<NewRun>
   readonly batchId?: string | undefined
   readonly parentId?: string | undefined
+  /** The tag of the parent's turn, if it is in a loop. */
+  readonly turn?: string | undefined
 }
 
 /** How long a batch that made no run of its own is kept. Retention deletes the others with their last run. */
@@ -61,9 +68,11 @@ export const create = (workspace: Workspace, spec: NewRun, parent?: RunState, ba
   if (spec.metadata) setMetadata(workspace, run, spec.metadata)
   for (const entry of spec.entries ?? []) {
     if ("outcome" in entry && entry.outcome) own(run, entry.outcome.value)
-    workspace.append(run, entry)
+    workspace.append(run, entry, (entry as Partial<Entry>).at)
   }
   scheduleFor(run, spec.dueAt ?? createdAt, spec.dueAt === undefined ? createdAt : workspace.now)
+  if (spec.givesWay) run.rank += spec.givesWay
+  for (const message of spec.messages ?? []) addMessage(workspace, run, message)
   return run
 }
 
@@ -114,7 +123,8 @@ export const expireDebounce = (key: KeyOf<"debounce">): Transition<void> =>
 /** The records that decide whether these triggers make runs. */
 export const keysOf = ({ runs }: Triggers): Array<RecordKey> => {
   const keys: Array<RecordKey> = []
-  for (const { idempotency, debounce } of runs) {
+  for (const { idempotency, debounce, settings } of runs) {
+    if (settings.singleton) keys.push(singletonKey(settings)!)
     if (idempotency) keys.push(idempotency.key)
     if (debounce) keys.push(debounce.key)
   }
@@ -125,7 +135,9 @@ export const keysOf = ({ runs }: Triggers): Array<RecordKey> => {
 export const runsNamedBy = (workspace: Workspace, triggers: Triggers): Needs => {
   const runs: Array<string> = []
   const records: Array<RecordKey> = []
-  for (const { idempotency, debounce } of triggers.runs) {
+  for (const { idempotency, debounce, settings } of triggers.runs) {
+    const last = lastSingleton(workspace, settings)
+    if (last !== undefined) runs.push(last)
     const repeated = idempotency && targetOf(workspace, idempotency.key)
     const pending = debounce && workspace.record(debounce.key)?.runId
     if (repeated !== undefined) runs.push(repeated)
@@ -136,17 +148,21 @@ export const runsNamedBy = (workspace: Workspace, triggers: Triggers): Needs => 
   return { runs, records }
 }
 
-/** Gives the id of the run that stands for each trigger. An idempotency key comes before a debounce. */
-export const admit = (workspace: Workspace, { runs, batchId, parentId }: Triggers): Array<string> => {
+/** Gives the id of the run that stands for each trigger. An idempotency key comes before a debounce or a singleton. */
+export const admit = (workspace: Workspace, { runs, batchId, parentId, turn }: Triggers): Array<string> => {
   const parent = parentId === undefined ? undefined : workspace.runs.get(parentId)
   if (parent && !parent.hasChildren) workspace.runs.edit(parent.id).hasChildren = true
   const runIds = runs.map((spec) => {
     const { idempotency, debounce } = spec
     const repeated = idempotency && targetOf(workspace, idempotency.key)
     if (repeated !== undefined && workspace.runs.get(repeated)) return repeated
-    const make = (): RunDraft => create(workspace, spec, parent, batchId)
-    const run = debounce ? debounced(workspace, spec, debounce, make) : make()
-    if (idempotency) claimKey(workspace, idempotency, run)
+    const make = (): RunDraft => {
+      const run = create(workspace, spec, parent, batchId)
+      if (turn) run.turn = turn
+      return run
+    }
+    const run = debounce ? debounced(workspace, spec, debounce, make) : underSingleton(workspace, spec.settings, make)
+    if (idempotency) claimKey(workspace, idempotency, workspace.runs.edit(run.id))
     return run.id
   })
   if (batchId !== undefined) {
@@ -155,17 +171,6 @@ export const admit = (workspace: Workspace, { runs, batchId, parentId }: Trigger
     workspace.putRecord({ ...recordKey("batch", batchId), runIds, remaining, createdAt: workspace.now, dueAt })
   }
   return runIds
-}
-
-/** Triggers a run whose journal names runs and tokens that another made. They are kept for as long as it is live. */
-export const triggerSuccessor = (spec: NewRun): Transition<Array<string>> => {
-  const targets = (spec.entries ?? []).flatMap((entry) => entry.type === "call" ? entry.targets ?? [] : [])
-  const { reportsTo } = spec.settings
-  if (reportsTo) targets.push(...new Set([reportsTo.root, reportsTo.parent ?? reportsTo.root]))
-  return new Transition(targetNeeds(targets), (workspace) => {
-    for (const id of targets) markNeeded(workspace, id, spec.id)
-    return trigger({ runs: [spec] })
-  })
 }
 
 /** Triggers that no journal records. */

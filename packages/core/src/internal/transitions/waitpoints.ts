@@ -1,4 +1,5 @@
 /** One kind of waitpoint serves timers, tokens and runs. It is opened with a call, and ends in a journal entry. */
+import { Deadlock } from "../../Errors.ts"
 import {
   type CallEntry,
   distinctTargets,
@@ -9,6 +10,7 @@ import {
 } from "../state/entry.ts"
 import { engineFailure, isInline, type Outcome } from "../state/outcome.ts"
 import { isParked, type Target } from "../state/run.ts"
+import { tagIn } from "../state/turns.ts"
 import { notFound } from "../util/refusal.ts"
 import { enqueue } from "./queueing.ts"
 import type { TrackedRows } from "./trackedRows.ts"
@@ -35,7 +37,7 @@ const setUnresolved = (run: RunDraft, key: string, count: number): void => {
 }
 
 /** Records a result, and wakes the run if that was the last one that its wait lacked. */
-const addResult = (workspace: Workspace, run: RunDraft, result: Omit<ResultEntry, "type">): void => {
+export const addResult = (workspace: Workspace, run: RunDraft, result: Omit<ResultEntry, "type">): void => {
   const { seq } = workspace.append(run, { type: "result", ...result })
   const unresolved = run.unresolved?.[result.key]
   if (unresolved !== undefined) return setUnresolved(run, result.key, unresolved - 1)
@@ -52,7 +54,13 @@ export const markNeeded = (workspace: Workspace, id: string, byId: string): void
 }
 
 const addOutcomeOf = (workspace: Workspace, run: RunDraft, key: string, target: Target): void => {
-  if (!isInline(target.outcome!.value)) markNeeded(workspace, target.id, run.id)
+  if (!isInline(target.outcome!.value)) {
+    markNeeded(workspace, target.id, run.id)
+    // The result is wanted beyond the turn that made it.
+    if (target.turn !== undefined && target.turn !== tagIn(key)) {
+      rowsFor(workspace, target.id).edit(target.id).turn = undefined
+    }
+  }
   addResult(workspace, run, { key, target: target.id, outcome: target.outcome })
 }
 
@@ -90,13 +98,22 @@ export const openWait = (workspace: Workspace, run: RunDraft, call: Entry<CallEn
       return addResult(workspace, run, { key, target: id, outcome })
     }
     if (target.outcome) return addOutcomeOf(workspace, run, key, target)
+    if (id === run.id) {
+      const message =
+        `Deadlock: run ${id} waits for itself. A trigger gives the run that has its singleton or idempotency key.`
+      return addResult(workspace, run, {
+        key,
+        target: id,
+        outcome: engineFailure(new Deadlock({ chain: [id], message }))
+      })
+    }
     if (!target.awaited) rows.edit(id).awaited = true
     insert(workspace, run, { id: ids[index]!, runId: run.id, key, target: id })
   })
 }
 
 /** Ends the timers of a run that were due by `time`, the earliest first. Its waitpoints must have been read. */
-const endTimers = (workspace: Workspace, runId: string, time: number): void => {
+export const endTimers = (workspace: Workspace, runId: string, time: number): void => {
   const timers = workspace.waitpoints.of(runId).filter(({ dueAt }) => dueAt !== undefined).sort((a, b) =>
     a.dueAt! - b.dueAt!
   )
@@ -157,7 +174,7 @@ export const failWait = (workspace: Workspace, run: RunDraft, key: string, outco
 }
 
 /** Abandons every wait of a run that has ended. */
-export const closeAllWaits = (workspace: Workspace, { id, waitpoints }: RunDraft): void => {
+export const closeWaitpoints = (workspace: Workspace, { id, waitpoints }: RunDraft): void => {
   if (!waitpoints) return
   workspace.follow(
     new Transition({ waitpointsOf: [id] }, () => {

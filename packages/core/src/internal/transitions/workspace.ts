@@ -1,4 +1,4 @@
-import type { BlobRow, Changes, Hint, RecordKey, RecordRow, TagRow } from "../../Storage.ts"
+import type { BlobRow, Changes, EntryRow, Hint, RecordKey, RecordRow, TagRow } from "../../Storage.ts"
 import type { Entry, NewEntry } from "../state/entry.ts"
 import type { KeyOf, Kind, RecordOf } from "../state/records.ts"
 import { isHeld, type RunState } from "../state/run.ts"
@@ -33,9 +33,12 @@ export class Workspace {
 
   readonly entries: Array<Entry> = []
   readonly blobs: Array<BlobRow> = []
+  readonly spentEntries: Array<Pick<EntryRow, "runId" | "seq">> = []
   readonly addedTags: Array<TagRow> = []
   readonly removedTags: Array<TagRow> = []
   readonly hints = new Set<Hint>()
+  /** To delete from the store of large values once this is committed. */
+  readonly unneededValues: Array<string> = []
   /** To log once this is committed. */
   readonly warnings: Array<string> = []
   /** Transitions that follow from those applied so far, and belong to the same transaction. */
@@ -55,12 +58,18 @@ export class Workspace {
     this.records.set(nameOf(key), undefined)
   }
 
+  /** Deletes a record that is known to exist, and that a run's lock guards, without reading it. */
+  dropRecord(key: RecordKey): void {
+    this.records.load(nameOf(key), key)
+    this.deleteRecord(key)
+  }
+
   follow(transition: Transition<unknown>): void {
     this.consequences.push(transition)
   }
 
-  append<E extends NewEntry>(run: RunDraft, entry: E): Entry<E> {
-    const stored = Object.assign({}, entry, { runId: run.id, seq: ++run.journal, at: this.now })
+  append<E extends NewEntry>(run: RunDraft, entry: E, at: number = this.now): Entry<E> {
+    const stored = Object.assign({}, entry, { runId: run.id, seq: ++run.journal, at })
     this.entries.push(stored)
     return stored
   }
@@ -94,6 +103,7 @@ export class Workspace {
       tags: { added: this.addedTags, removed: this.removedTags },
       entries: this.entries,
       blobs: this.blobs,
+      spentEntries: this.spentEntries,
       purged: [...runs.deleted, ...tokens.deleted].map((row) => row.id),
       hints: [...this.hints],
       origin,

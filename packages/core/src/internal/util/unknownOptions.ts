@@ -3,6 +3,7 @@
  * have no logger at hand, so a warning waits here for the next effect that has.
  */
 import * as Effect from "effect/Effect"
+import { InvalidOption } from "../../Errors.ts"
 import { isPlainObject } from "./objects.ts"
 
 /** The names of some options. An option that has options of its own has their names in place of `true`. */
@@ -58,9 +59,9 @@ const distance = (from: string, to: string): number => {
 }
 
 const nearest = (name: string, known: ReadonlyArray<string>): string | undefined => {
-  const blockedOutside = (one: string): number =>
+  const distanceTo = (one: string): number =>
     OTHER_SPELLINGS[one]?.includes(name) ? -1 : distance(name.toLowerCase(), one.toLowerCase())
-  return known.toSorted((left, right) => blockedOutside(left) - blockedOutside(right))[0]
+  return known.toSorted((left, right) => distanceTo(left) - distanceTo(right))[0]
 }
 
 /** Notes the options that are not among `names`. `api` is what took them. */
@@ -72,6 +73,17 @@ export const noteUnknown = (api: string, names: Names, options: unknown, path = 
     if (known) noteUnknown(api, known, value, `${path}${name}.`)
     else warn(api, path, name.slice(0, 64), names)
   }
+}
+
+/** For where ignoring an option could do harm. */
+export const refuseUnknown = (api: string, names: Names, options: object): void => {
+  const option = Object.entries(options).find(([name, value]) => value !== undefined && !Object.hasOwn(names, name))
+    ?.[0].slice(0, 64)
+  if (option === undefined) return
+  const message = `${api} has no option \`${option}\`. The nearest that it has is \`${
+    nearest(option, Object.keys(names))
+  }\`.`
+  throw new InvalidOption({ option, message })
 }
 
 const warn = (api: string, path: string, name: string, names: Names): void => {

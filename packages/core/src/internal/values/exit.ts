@@ -20,7 +20,7 @@ export interface Codecs {
 
 export type AnyExit = Exit.Exit<unknown, unknown>
 
-const misfit = (subject: Subject) => (issues: ReadonlyArray<Issue>): InvalidValue =>
+export const misfit = (subject: Subject) => (issues: ReadonlyArray<Issue>): InvalidValue =>
   new InvalidValue({ message: `The schema refuses ${subject()}: ${describeIssues(issues)}` })
 
 /** The one error that stands for a cause: its first failure, or else its first defect. */

@@ -4,7 +4,7 @@ import * as ParseResult from "effect/ParseResult"
 import type * as Schema from "effect/Schema"
 import type { Issue } from "../../Errors.ts"
 import type { EffectSchema } from "../../types/Validator.ts"
-import { messageOf } from "../util/refusal.ts"
+import { invalidOption, messageOf } from "../util/refusal.ts"
 
 /** Checks a value, and gives it in its other form. */
 export type Parser = (input: unknown) => Effect.Effect<unknown, ReadonlyArray<Issue>>
@@ -60,4 +60,10 @@ export const codecOf = (schema: EffectSchema): Codec => {
     codecs.set(schema, codec)
   }
   return codec
+}
+
+export const optionalCodec = (option: string, schema: unknown): Codec | undefined => {
+  if (schema === undefined) return undefined
+  if (isEffectSchema(schema)) return codecOf(schema)
+  throw invalidOption(option, "an Effect Schema, since the value must be encoded as well as decoded", schema)
 }

@@ -51,8 +51,10 @@ const explore = (engine: Engine, start: ReadonlyArray<string>): Operation<Map<st
       const waitpoints = (yield* engine.reader.findWaitpoints({ runIds: [...next] })) as ReadonlyArray<Waitpoint>
       for (const run of runs) {
         let alternatives: Node["alternatives"]
-        if (run.status === "WAITING") alternatives = waitsOf(waitpoints.filter(({ runId }) => runId === run.id))
-        else if (run.status === "QUEUED" && run.holder === undefined && run.dueAt === undefined) {
+        const awaitsMessage = run.mailboxes?.some(({ waiting }) => waiting.length > 0)
+        if (run.status === "WAITING" && !awaitsMessage) {
+          alternatives = waitsOf(waitpoints.filter(({ runId }) => runId === run.id))
+        } else if (run.status === "QUEUED" && run.holder === undefined && run.dueAt === undefined) {
           const slot = `${run.queue}\t${run.key}`
           if (!slots.has(slot)) slots.set(slot, yield* holdersOf(engine, run))
           const holders = slots.get(slot)

@@ -1,6 +1,6 @@
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { UsageError } from "../../../Errors.ts"
+import { TooLarge, UsageError } from "../../../Errors.ts"
 import * as Eager from "../../runtime/eager.ts"
 import {
   type AnyFiber,
@@ -27,6 +27,8 @@ export interface Enclosure {
     readonly key: string
     /** Sees that a replay will give the step this key. Run it before the key is used. */
     readonly secureKey: () => Effect.Effect<void>
+    /** Takes a chunk that this try writes. It gives the reason if it cannot. */
+    readonly write: (stream: string, text: string) => TooLarge | UsageError | undefined
   } | undefined
 }
 
@@ -36,6 +38,8 @@ export interface NamedScope {
   readonly names: ReadonlyArray<string>
   /** For this scope and each around it that has `redo`, the keys of the operations in it so far. */
   readonly redoable: ReadonlyArray<Array<string>>
+  /** The tag of the innermost turn of a loop that it is, or is in. */
+  readonly turn: string | undefined
 }
 
 /** The branches of one concurrent `Effect.all` or `Effect.forEach`. */
@@ -108,6 +112,12 @@ export class Branch {
     })
   }
 
+  /** It goes back to where it stood, as each turn of a loop does. */
+  returnTo(place: Place, errorPath: ErrorPath | undefined): void {
+    this.place = new Place(place.after)
+    this.errorPath = errorPath
+  }
+
   /** Whether it is a fork that has been given no result yet, as the one that times a timeout is. */
   get isAtStartOfFork(): boolean {
     return this.parent !== undefined && this.place === this.origin
@@ -152,6 +162,13 @@ export const unrecorded = <A, E, R>(
 
 export const misuse = (message: string): Effect.Effect<never> => Effect.die(new UsageError({ message }))
 
+export const OUTLIVED_TURN =
+  "A fiber that was forked in a turn of Step.iterate is still at work after that turn, and " +
+  "a replay would not start it again. Join it within the turn, or fork it before the loop."
+
+export const hasOutlivedTurn = ({ scope, session }: Branch): boolean =>
+  scope?.turn !== undefined && session.journal.turns.isFinished(scope.turn)
+
 /** Runs what needs a run, and may be inside a step or hook. */
 export const inRun = <A, E, R>(api: string, use: (branch: Branch) => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   withFiber((fiber) => {
@@ -182,5 +199,6 @@ export const durably = <A, E, R>(
     if (isInterruptible(status)) execution.failureTracker.movedOn()
     else if (wasInterrupted(fiber)) execution.failureTracker.interrupted(branch)
     branch.scope = currentScope.of(fiber)
+    if (hasOutlivedTurn(branch)) return misuse(OUTLIVED_TURN)
     return afterWarnings(use(branch, fiber))
   })

@@ -10,6 +10,7 @@ import { untilAvailable } from "../../util/background.ts"
 import type { OperationState } from "../journal.ts"
 import { misfit } from "../matching/doubts.ts"
 import type { RunSession } from "../session/session.ts"
+import { deleteWhere } from "../turns.ts"
 import type { Branch } from "./branch.ts"
 import { RunningContext } from "./context.ts"
 import { FailureTracker } from "./failureTracker.ts"
@@ -49,7 +50,7 @@ export class Execution {
   }
 
   get undos(): Undos {
-    return this.#undos ??= new Undos()
+    return this.#undos ??= new Undos(this.session.journal.isFinished)
   }
 
   /** The steps in flight, by label. */
@@ -97,9 +98,28 @@ export class Execution {
 
   /** The state of an operation whose key follows from another's, as that of a step's second try does. */
   take(branch: Branch, key: string): OperationState {
+    this.began(branch, key)
+    return this.session.journal.take(key)
+  }
+
+  /** Notes where something with a key was done, in case a retry is to set it aside. */
+  began(branch: Branch, key: string): void {
     this.failureTracker.began(branch, key)
     for (const keys of branch.scope?.redoable ?? []) keys.push(key)
-    return this.session.journal.take(key)
+  }
+
+  /** Lets go of all that is known of finished turns, which keeps an endless loop's memory flat. */
+  forgetFinishedTurns({ scope }: Branch): void {
+    const { journal, matcher, reads, parts, sequencer } = this.session
+    const { isFinished } = journal
+    for (
+      const part of [matcher, reads, parts.buffer, parts.writerIfAny, this.#failureTracker, this.#undos, this.retries]
+    ) {
+      part?.forget(isFinished)
+    }
+    deleteWhere(this.openSleeps, isFinished)
+    for (const keys of scope?.redoable ?? []) keys.splice(0, Infinity, ...keys.filter((key) => !isFinished(key)))
+    journal.forgetFinished((operation) => sequencer.awaited.has(operation))
   }
 
   /** A schema has refused a result. If the run has taken that result before, the schema has changed, and the run stops. */

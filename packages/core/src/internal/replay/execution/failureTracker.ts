@@ -1,12 +1,15 @@
 import * as Cause from "effect/Cause"
 import type { ClosingEntry } from "../../state/entry.ts"
 import { errorsIn } from "../../values/advice.ts"
+import type { IsFinished } from "../turns.ts"
 import type { Branch } from "./branch.ts"
 
 /** The failures and timeouts that have led to a point: the last, and those before. One with no key joins two paths. */
 export interface ErrorPath {
   readonly key: string | undefined
   readonly before: ReadonlyArray<ErrorPath>
+  /** The tag of the turn of a loop in which it began. */
+  readonly turn?: string | undefined
 }
 
 /** The key of an error path that no record began: the body was stopped from outside, or an operation was refused. */
@@ -48,18 +51,18 @@ const MAX_TRAILING = 10_000
 
 /** Works out which recorded failures ended an attempt, so that a retry does those operations again and no others. */
 export class FailureTracker {
-  private readonly failures: Array<Candidate> = []
-  private readonly scopes: Array<Candidate> = []
+  private failures: Array<Candidate> = []
+  private scopes: Array<Candidate> = []
   /** The sleeps that the run has not moved on from. */
   private trailingSleeps: Array<Candidate> = []
   /** The latest sleeps that were the first thing in a fork, as a timeout's is. */
-  private readonly timeouts: Array<Candidate> = []
+  private timeouts: Array<Candidate> = []
   private moves = 0
   /** The earliest first. */
-  private readonly errorPaths: Array<ErrorPath> = []
+  private errorPaths: Array<ErrorPath> = []
   private latest: ErrorPath | undefined
   /** The operations that are on an error path. */
-  private readonly onErrorPaths: Array<readonly [key: string, after: ErrorPath]> = []
+  private onErrorPaths: Array<readonly [key: string, after: ErrorPath]> = []
 
   failed(branch: Branch, keys: ReadonlyArray<string>, error: unknown, isSettled: boolean): void {
     this.failures.push({ keys, error, isSettled, errorPath: this.extendPath(branch, keys[0]!), moves: this.moves })
@@ -115,7 +118,7 @@ export class FailureTracker {
 
   both(a: ErrorPath | undefined, b: ErrorPath | undefined): ErrorPath | undefined {
     if (!a || !b || a === b || b.before.includes(a)) return b ?? a
-    const joined = { key: undefined, before: [b, a] }
+    const joined = { key: undefined, before: [b, a], turn: b.turn }
     this.errorPaths.push(joined)
     return joined
   }
@@ -161,8 +164,19 @@ export class FailureTracker {
     })
   }
 
+  forget(isFinished: IsFinished): void {
+    const isLive = (path: ErrorPath | undefined): boolean => !isFinished(path?.turn)
+    const stands = ({ keys, errorPath }: Candidate): boolean => !isFinished(keys[0]) && isLive(errorPath)
+    this.failures = this.failures.filter(stands)
+    this.scopes = this.scopes.filter((scope) => isLive(scope.errorPath))
+    this.timeouts = this.timeouts.filter(stands)
+    this.errorPaths = this.errorPaths.filter(isLive)
+    this.onErrorPaths = this.onErrorPaths.filter(([key]) => !isFinished(key))
+  }
+
   private extendPath(branch: Branch, key: string): ErrorPath {
-    const errorPath = branch.errorPath = this.latest = { key, before: branch.errorPath ? [branch.errorPath] : [] }
+    const before = branch.errorPath ? [branch.errorPath] : []
+    const errorPath = branch.errorPath = this.latest = { key, before, turn: branch.scope?.turn }
     this.errorPaths.push(errorPath)
     return errorPath
   }

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import { withFiber } from "../../runtime/fiber.ts"
 import type { ClosingEntry, Entry, ReadsEntry } from "../../state/entry.ts"
 import type { OperationState } from "../journal.ts"
+import type { IsFinished } from "../turns.ts"
 import { branchOf } from "./branch.ts"
 import { fromTheEnd, type Place } from "./place.ts"
 
@@ -27,9 +28,9 @@ const addressOf = ({ follows, fork }: Pick<ReadsEntry, "follows" | "fork">): str
 export class RecordedReads {
   private readonly recorded = new Map<string, Array<Series>>()
   private readonly current = new WeakMap<Place, Series>()
-  private readonly used: Array<Series> = []
+  private used: Array<Series> = []
   /** The operations since the first read. */
-  private readonly operations: Array<OperationState> = []
+  private operations: Array<OperationState> = []
   private unwritten = new Map<Series, Values>()
   private unwrittenCount = 0
   private count = 0
@@ -82,8 +83,15 @@ export class RecordedReads {
     return entries
   }
 
+  forget(isFinished: IsFinished): void {
+    const kept = this.operations.map(({ key }) => !isFinished(key))
+    this.used = this.used.filter(({ follows }) => !isFinished(follows))
+    for (const series of this.used) series.from = kept.slice(0, series.from).filter(Boolean).length
+    this.operations = this.operations.filter((_, at) => kept[at])
+  }
+
   /** What a retry is to read afresh: whatever led to no record that it keeps. */
-  forget(closed: ReadonlySet<string>): Array<ClosingEntry> {
+  closings(closed: ReadonlySet<string>): Array<ClosingEntry> {
     const stands = (operation: OperationState): boolean => operation.opening !== undefined && !closed.has(operation.key)
     const last = this.operations.findLastIndex(stands)
     const followed = (test: (operation: OperationState) => boolean): Set<string | undefined> =>

@@ -8,6 +8,7 @@ import { newKey } from "../matching/doubts.ts"
 import { occurrenceIn } from "../matching/matcher.ts"
 import { labelOf } from "../matching/recordIndex.ts"
 import type { Diagnostics } from "../session/diagnostics.ts"
+import { deleteWhere, type IsFinished } from "../turns.ts"
 
 /** One use of a step inside a retry or a repeat. */
 export interface Use {
@@ -64,6 +65,11 @@ export class Retries {
       this.unfinished.set(`${key}\t${label}`, { use, before })
     }
     return use
+  }
+
+  forget(isFinished: IsFinished): void {
+    deleteWhere(this.unfinished, ({ use }) => isFinished(use.operation.key))
+    deleteWhere(this.recent, (uses) => isFinished(uses.at(-1)!.operation.key))
   }
 
   succeeded(use: Use): void {

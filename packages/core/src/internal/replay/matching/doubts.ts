@@ -25,6 +25,8 @@ const subjects: Record<Identity["kind"], (identity: Identity) => string> = {
   token: () => "token",
   run: ({ name }) => `wait for run ${name}`,
   signal: ({ name }) => `wait for token ${name}`,
+  send: ({ name }) => `send of signal ${show(name)}`,
+  receive: ({ name }) => `wait for signal ${show(name)}`,
   timer: () => "timer",
   sleep: ({ print }) => `timeout or sleep of ${parseInt(print)} ms`
 }

@@ -103,6 +103,8 @@ export class Format1Matcher implements Matcher {
 
   reserve(): void {}
 
+  forget(): void {}
+
   holdsBack(): boolean {
     return false
   }

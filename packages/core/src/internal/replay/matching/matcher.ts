@@ -3,6 +3,7 @@ import type { Description } from "../../state/entry.ts"
 import type { Branch } from "../execution/branch.ts"
 import type { Place } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
+import type { IsFinished } from "../turns.ts"
 
 export interface ScopeUse {
   readonly names: ReadonlyArray<string>
@@ -37,8 +38,9 @@ export interface Matcher {
   unblock(): boolean
   /** Whether this operation must not start yet, though others may. */
   withholds(operation: OperationState): boolean
-  /** Call this when the body has succeeded. It says whether the run may end. */
-  mayEnd(): boolean
+  /** Call this when the body has succeeded, or with its tag when a turn of a loop has. It says whether that may end. */
+  mayEnd(turn?: string): boolean
+  forget(isFinished: IsFinished): void
   /** Turns away every fiber that waits for an answer, now and later. */
   close?(): void
 }
@@ -48,3 +50,5 @@ export const stepKey = (prefix: string, occurrence: string | number, number: num
   `${prefix}:${occurrence}:${number}:${name}`
 
 export const occurrenceIn = (key: string): string => key.slice("step:".length, key.indexOf(":", "step:".length))
+
+export const tryIn = (key: string): number => Number(key.split(":", 3)[2])

@@ -5,10 +5,12 @@
 import * as Effect from "effect/Effect"
 import { waitForEngine } from "../../runtime/fiber.ts"
 import type { Description, Entry, NewEntry } from "../../state/entry.ts"
+import { tagIn } from "../../state/turns.ts"
 import type { Branch } from "../execution/branch.ts"
 import { leadsTo } from "../execution/place.ts"
 import type { Journal, OperationState } from "../journal.ts"
 import type { RunSession } from "../session/session.ts"
+import { deleteWhere, type IsFinished } from "../turns.ts"
 import * as Doubts from "./doubts.ts"
 import { type Arrival, type Finding, hasMoved } from "./evidence.ts"
 import type { Matcher, ScopeUse } from "./matcher.ts"
@@ -35,12 +37,12 @@ export class PositionalMatcher implements Matcher {
   private readonly records: RecordIndex
   private readonly keys: Keys
   /** The records that the replay should come to, and has not yet. The next is last. */
-  private readonly awaited: Array<OperationState>
+  private awaited: Array<OperationState>
   private readonly questions = new Set<Question>()
   private readonly patches = new Map<(hasPassed: boolean) => void, Patch>()
   private readonly moved = new Set<OperationState>()
-  /** The signatures of the sleeps that the replay has come to. Most have no record to show it. */
-  private readonly sleepsMet = new Set<string>()
+  /** The signatures of the sleeps that the replay has come to, each with a key. Most have no record to show it. */
+  private readonly sleepsMet = new Map<string, string>()
   /** The fibers that have had no answer, refused ones too. Interruption does not reach those inside a finalizer. */
   private readonly unanswered = new Set<(result: Effect.Effect<never>) => void>()
   private isClosed = false
@@ -64,9 +66,9 @@ export class PositionalMatcher implements Matcher {
     const arrival = { identity, branch, after, errorPath }
     const exact = this.isSpent ? undefined : exactRecord(this.records, arrival)
     if (exact) return Effect.succeed(this.give(arrival, exact))
-    identity.key = this.keys.next(identity)
+    identity.key = this.keys.next(identity, scope?.turn ?? "")
     if (this.isSpent) return Effect.succeed(this.give(arrival, undefined))
-    if (kind === "sleep") this.sleepsMet.add(signatureOf(identity))
+    if (kind === "sleep") this.sleepsMet.set(signatureOf(identity), identity.key)
     return this.ask((answer) => {
       const question = { ...arrival, answer }
       this.questions.add(question)
@@ -153,12 +155,24 @@ export class PositionalMatcher implements Matcher {
       this.session.branches.blockedOutside().some((other) => other !== parent && other.isWithin(parent))
   }
 
-  mayEnd(): boolean {
+  mayEnd(turn = ""): boolean {
     const { records, sleepsMet } = this
     const isSuspect = (record: OperationState): boolean =>
       isLeftOver(records, record) ||
       (sleepsMet.has(signatureOf(record.recordedAs!)) && isFiringLeftOver(records, record))
-    return [...records.untaken].every((record) => !isSuspect(record) || this.accept(Doubts.leftOver(record)))
+    return [...records.untaken].filter(({ key }) => tagIn(key).startsWith(turn))
+      .every((record) => !isSuspect(record) || this.accept(Doubts.leftOver(record)))
+  }
+
+  /** What the replay has not come to in a finished turn, it never will. */
+  forget(isFinished: IsFinished): void {
+    for (const record of this.records.untaken) {
+      if (!isFinished(record.key)) continue
+      this.records.take(record)
+      this.awaited = this.awaited.filter((other) => other !== record)
+    }
+    deleteWhere(this.sleepsMet, isFinished)
+    this.keys.forget(isFinished)
   }
 
   close(): void {
@@ -281,7 +295,7 @@ export class PositionalMatcher implements Matcher {
       if ("key" in ruling) return { type: "redo", key: ruling.key }
       const [operation, record] = ruling
       const isFree = !this.records.get(operation.key)
-      const key = record?.key ?? (isFree ? operation.key : this.keys.next(operation))
+      const key = record?.key ?? (isFree ? operation.key : this.keys.next(operation, tagIn(operation.key)))
       const follows = keys.get(operation.follows) ?? operation.follows
       keys.set(operation.key, key)
       return { ...operation, type: "place", key, follows, isSettled: true }

@@ -1,6 +1,8 @@
 import { type Description, type Entry, type Identity, isOpening, type Position } from "../../state/entry.ts"
+import { tagIn } from "../../state/turns.ts"
 import { fingerprint } from "../../util/text.ts"
 import type { Journal, OperationState } from "../journal.ts"
+import { deleteWhere, type IsFinished } from "../turns.ts"
 import { stepKey } from "./matcher.ts"
 
 type Described = Description & Position
@@ -129,6 +131,12 @@ export class RecordIndex {
   }
 }
 
+/** Operations of one series are counted together. It has its turn's tag where a key does. */
+const seriesOf = (operation: Described, turn: string): string =>
+  operation.kind === "step"
+    ? `step:${turn}:${labelOf(operation)}`
+    : `${operation.kind === "sleep" ? "sleep" : "call"}:${turn}`
+
 /**
  * Gives out the keys of new operations: each the lowest that is free. So a step that was cut off before its record gets
  * the key that it had, and `Step.key` with it.
@@ -139,14 +147,15 @@ export class Keys {
 
   constructor(private readonly recorded: ReadonlySet<string>) {}
 
-  next(operation: Described): string {
+  /** `turn` is the tag of the turn that the operation is in, or empty. */
+  next(operation: Described, turn: string): string {
     const { kind, name, scope } = operation
-    const series = kind === "step" ? labelOf(operation) : kind === "sleep" ? "sleep" : "call"
+    const series = seriesOf(operation, turn)
     const returned = this.returned.get(series)?.shift()
     if (returned !== undefined) return returned
     const prefix = kind === "step" && scope ? `${fingerprint(JSON.stringify(scope))}-` : ""
     for (let count = (this.counts.get(series) ?? 0) + 1;; count++) {
-      const key = kind === "step" ? stepKey("step", `${prefix}${count}`, 1, name) : `${series}:${count}`
+      const key = kind === "step" ? stepKey("step", `${turn}${prefix}${count}`, 1, name) : `${series}${count}`
       if (this.recorded.has(key)) continue
       this.counts.set(series, count)
       return key
@@ -156,7 +165,12 @@ export class Keys {
   /** The operation has turned out to have a record. */
   giveBack(identity: Identity): void {
     if (identity.kind !== "step") return
-    const series = labelOf(identity)
+    const series = seriesOf(identity, tagIn(identity.key))
     this.returned.set(series, [...this.returned.get(series) ?? [], identity.key])
+  }
+
+  forget(isFinished: IsFinished): void {
+    deleteWhere(this.counts, (_, series) => isFinished(series))
+    deleteWhere(this.returned, (_, series) => isFinished(series))
   }
 }

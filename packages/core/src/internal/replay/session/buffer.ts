@@ -1,9 +1,12 @@
 import type { CallEntry, ClosingEntry, Entry, NewEntry, SleptEntry } from "../../state/entry.ts"
 import type { StoredLog } from "../../state/log.ts"
 import type { MetadataChange } from "../../state/metadata.ts"
-import type { Doubt, RunState } from "../../state/run.ts"
+import { appendOutput, type Output } from "../../state/output.ts"
+import type { Doubt, RunState, SlowStep } from "../../state/run.ts"
 import type { BufferedWrites } from "../../transitions/fence.ts"
+import type { ReceiveEnd } from "../../transitions/mailbox.ts"
 import type { OperationState } from "../journal.ts"
+import { deleteWhere, type IsFinished } from "../turns.ts"
 
 /** A job that only ever sleeps writes nothing. Past this many unwritten sleeps, a replay would take them again. */
 const MAX_UNWRITTEN_SLEEPS = 10_000
@@ -17,10 +20,16 @@ export class WriteBuffer {
   private logs: Array<StoredLog> = []
   private tags: ReadonlyArray<string> | undefined
   private fired: RunState["fired"]
+  private receives: Array<ReceiveEnd> | undefined
+  private slowSteps: RunState["slowSteps"]
+  private output:
+    | { readonly parts: Array<Output>; readonly notes: Map<string, Array<string>>; size: number }
+    | undefined
 
   /** Whether it holds something that people may be watching for. */
   get hasProgress(): boolean {
-    return this.metadata.size > 0 || this.tags !== undefined || this.doubts !== undefined
+    return this.metadata.size > 0 || this.tags !== undefined || this.doubts !== undefined ||
+      this.receives !== undefined || this.slowSteps !== undefined || this.output !== undefined
   }
 
   get isEmpty(): boolean {
@@ -29,6 +38,11 @@ export class WriteBuffer {
 
   get hasLogs(): boolean {
     return this.logs.length > 0
+  }
+
+  /** About how much is waiting for the streams, in characters. */
+  get outputSize(): number {
+    return this.output?.size ?? 0
   }
 
   sleptThrough(entry: SleptEntry): void {
@@ -60,7 +74,7 @@ export class WriteBuffer {
   }
 
   drop(operation: OperationState): void {
-    this.dropped.add(operation)
+    if (operation.identity?.kind !== "receive") this.dropped.add(operation)
   }
 
   /** It will never be opened, so there is nothing to abandon. */
@@ -74,6 +88,27 @@ export class WriteBuffer {
     if (last?.key === change.key && last.op === "set" && change.op === "set") changes.pop()
     this.metadata.set(runId, changes)
     changes.push(change)
+  }
+
+  endReceive(end: ReceiveEnd): void {
+    ;(this.receives ??= []).push(end)
+  }
+
+  showSlowSteps(steps: ReadonlyArray<SlowStep>): void {
+    this.slowSteps = steps
+  }
+
+  /** `note` is the key and digest by which a replay will know a chunk. The two are never written apart. */
+  emit(part: Output, size: number, note?: readonly [key: string, digest: string]): void {
+    const output = this.output ??= { parts: [], notes: new Map(), size: 0 }
+    appendOutput(output.parts, part)
+    output.size += size
+    if (note && !output.notes.get(note[0])?.push(note[1])) output.notes.set(note[0], [note[1]])
+  }
+
+  /** Operations of finished turns that were dropped and never opened. */
+  forget(isFinished: IsFinished): void {
+    deleteWhere(this.dropped, ({ key, needsStart }) => needsStart && isFinished(key))
   }
 
   log(line: StoredLog): void {
@@ -98,11 +133,18 @@ export class WriteBuffer {
       this.dropped.delete(operation)
       if (!operation.ending && operation.opening?.type === "call") abandoned.push(operation.opening)
     }
-    const { entries, metadata, tags, logs, fired, doubts } = this
+    const { entries, metadata, tags, logs, fired, doubts, receives, slowSteps, output } = this
+    for (const [key, digests] of output?.notes ?? []) entries.push({ type: "wrote", key, digests })
     this.entries = []
     this.logs = []
     this.metadata = new Map()
-    this.tags = this.fired = this.doubts = undefined
-    return { entries, abandoned, metadata, tags, logs, fired, doubts }
+    this.tags =
+      this.fired =
+      this.doubts =
+      this.receives =
+      this.slowSteps =
+      this.output =
+        undefined
+    return { entries, abandoned, metadata, tags, logs, fired, doubts, receives, slowSteps, output: output?.parts }
   }
 }

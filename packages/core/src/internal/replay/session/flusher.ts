@@ -16,6 +16,7 @@ export class Flusher {
   /** Call this when the run is idle and held. */
   flushSoon(): void {
     const { session } = this
+    if (session.buffer.outputSize > 0) return session.parts.writer.flush()
     const { hasProgress, hasLogs } = session.buffer
     if (!hasProgress && !hasLogs) {
       this.dueAt = Infinity

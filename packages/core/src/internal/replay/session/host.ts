@@ -26,6 +26,8 @@ export interface SessionHost {
   readonly policy: SessionPolicy
   /** Whether the executor's lease is sure to hold. Nothing new starts while it may have run out. */
   hasLease(): boolean
+  /** A step has begun, and will be slow if it is still in flight at this time. */
+  reviewStepsAt(time: number): void
   parked(session: RunSession): void
   /** Stops the run here. Unless it is another executor's by now, `write` lets go of it: by default, by handing it back. */
   lost(session: RunSession, write?: (fence: Fence) => Transition<void | Lost>): void

@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import type { StorageError } from "../../../StorageError.ts"
 import { readJournal } from "../../queries/history.ts"
 import type { Entry } from "../../state/entry.ts"
+import { loopOf } from "../../state/turns.ts"
 import { untilAvailable } from "../../util/background.ts"
 import type { RunSession } from "./session.ts"
 
@@ -15,13 +16,15 @@ export class JournalReader {
     return this.#isReading
   }
 
-  ingest(entries: ReadonlyArray<Entry>): void {
+  ingest(entries: ReadonlyArray<Entry>, wereRead = false): void {
     const { session, session: { journal } } = this
+    // A replay begins at each loop's last turn, so that has to be known before the turns that lead to it.
+    if (!journal.isLoaded) { for (const entry of entries) if (loopOf(entry) !== undefined) journal.turns.note(entry) }
     for (const entry of entries) {
       // These end an attempt, so another executor has had the run while this one was stalled.
       const isForeign = (entry.type === "forget" || entry.type === "attempt") && entry.seq > journal.length
       if (isForeign && journal.isLoaded) return session.letGo()
-      const operation = journal.add(entry)
+      const operation = journal.add(entry, wereRead)
       if (operation) session.sequencer.update(operation)
     }
   }
@@ -33,7 +36,7 @@ export class JournalReader {
       this.#isReading = true
       while (journal.length < session.run.journal) {
         const { length } = journal
-        this.ingest(yield* untilAvailable(readJournal(engine, session.run.id, length), engine.clock))
+        this.ingest(yield* untilAvailable(readJournal(engine, session.run.id, length), engine.clock), true)
         if (journal.length === length) return session.letGo()
       }
       this.#isReading = false

@@ -58,6 +58,11 @@ export class Sequencer {
     return this.ready.at(-1)
   }
 
+  /** Those that a fiber waits for. */
+  get awaited(): ReadonlyMap<OperationState, unknown> {
+    return this.fibers
+  }
+
   get hasStarts(): boolean {
     return this.starting.size > 0
   }

@@ -8,7 +8,7 @@ import { type AnyFiber, interruptSoon, onExit } from "../../runtime/fiber.ts"
 import type { RunScheduler } from "../../runtime/scheduler.ts"
 import type { Entry } from "../../state/entry.ts"
 import type { Ref } from "../../state/outcome.ts"
-import { isParked, type RunState } from "../../state/run.ts"
+import { isParked, type RunState, type SlowStep } from "../../state/run.ts"
 import { type BufferedWrites, type Fence, LOST, type Lost } from "../../transitions/fence.ts"
 import { flushBuffer } from "../../transitions/journal.ts"
 import { wake } from "../../transitions/park.ts"
@@ -28,6 +28,7 @@ import type { Parker } from "./parker.ts"
 import { DurableParts } from "./parts.ts"
 import type { JournalReader } from "./reader.ts"
 import type { Sequencer } from "./sequencer.ts"
+import { SLOW_AFTER } from "./slowSteps.ts"
 import { SessionState } from "./state.ts"
 
 const TOO_MANY_READS = `The run read the clock or a random number more than ${MAX_UNWRITTEN_READS} times between two ` +
@@ -128,17 +129,15 @@ export class RunSession {
 
   /** Reads what earlier executions recorded. */
   load(): Effect.Effect<void, StorageError> {
-    if (this.run.journal === 0) return Effect.succeed(void this.journal.beginReplay())
+    if (this.run.journal === 0 && !this.run.streams) return Effect.succeed(void this.journal.beginReplay())
     return Effect.map(this.reader.readOn(), () => {
       const { entries, lastBegun } = this.journal.beginReplay()
       this.ownMatcher = isFormat1(entries)
         ? new Format1Matcher(this.journal, entries)
         : new PositionalMatcher(this, entries)
       if (entries.some(({ type }) => type === "reads")) this.#reads = new RecordedReads(entries)
-      for (const entry of entries) {
-        if (entry.type === "patch") this.parts.patches.set(entry.key, entry.isPatched)
-        if (entry.type === "payload") this.#payload = entry.outcome.value
-      }
+      this.parts.load(entries)
+      this.#payload = entries.findLast((entry) => entry.type === "payload")?.outcome.value
       // The code after the last operation may or may not have run, so it is heard again.
       this.heard = Math.max(this.run.heardSeq ?? 0, lastBegun - 1)
       if (lastBegun > 0) this.state.replayBegan()
@@ -223,6 +222,11 @@ export class RunSession {
       this.stored = urgent
       return this.untilHeld()
     })
+  }
+
+  stepBegan(step: SlowStep): void {
+    this.parts.slowSteps.began(step)
+    this.host.reviewStepsAt(step.startedAt + SLOW_AFTER)
   }
 
   /** Nobody waits for this operation any more. */
@@ -356,7 +360,7 @@ export class RunSession {
     if (this.onReplayStalled) return this.onReplayStalled()
     if (this.sequencer.hasStarts && (!this.host.hasLease() || this.startAll())) return
     if (!state.isBusy && this.ownMatcher?.unblock()) return
-    if (state.isBusy || this.reader.isReading || !this.parker.parkIfWaiting()) this.parts.flusher.flushSoon()
+    this.parts.stalled()
   }
 
   private onDelivered(operation: OperationState): void {
@@ -374,11 +378,6 @@ export class RunSession {
     const hasWork = this.sequencer.hasResults || this.sequencer.hasStarts || this.buffer.hasProgress
     if (!hasWork || !isParked(this.run)) return
     this.state.wakeRequested()
-    this.engine.committer.submit({
-      transition: wake(this.run.id, this.state.epoch),
-      deadline: Infinity,
-      done: () => {},
-      failed: () => this.host.lost(this)
-    })
+    this.engine.commitSoon(wake(this.run.id, this.state.epoch), () => this.host.lost(this))
   }
 }

@@ -1,0 +1,134 @@
+/** Keeps a repair of many runs from doing a child's work twice: once for the child, and once more through its parent. */
+import * as Effect from "effect/Effect"
+import { InvalidRunStatus, NotFound } from "../../Errors.ts"
+import type { Operation } from "../../Storage.ts"
+import type { Filter } from "../../types/Runs.ts"
+import { Engine } from "../engine/engine.ts"
+import { readRuns } from "../engine/watcher.ts"
+import { readJournal } from "../queries/history.ts"
+import type { ListError } from "../queries/listing.ts"
+import { pageOfRows } from "../queries/runList.ts"
+import type { Entry } from "../state/entry.ts"
+import { OperationRecord, operationsOf } from "../state/operation.ts"
+import { isLive, type RunState } from "../state/run.ts"
+import { withoutFinishedTurns } from "../state/turns.ts"
+import type { ReadError } from "../values/values.ts"
+import { canContinue, type Standing, whatStands } from "./standing.ts"
+
+/** Each run that a decision goes by is added, with its latest successor. */
+type Premises = Map<string, string | undefined>
+
+type Reading<A> = Effect.Effect<A, ReadError | ListError | NotFound | InvalidRunStatus>
+
+const targetsIn = (entries: ReadonlyArray<Entry | undefined>): Set<string> =>
+  new Set(entries.flatMap((entry) => entry?.type === "call" && entry.kind !== "send" ? entry.targets ?? [] : []))
+
+/** What becomes of a parent's children. */
+interface Fate {
+  readonly premises: Premises
+  isStartedAgain(childId: string): boolean
+}
+
+export class Family {
+  private fates = new Map<string, Reading<Fate>>()
+
+  constructor(
+    private readonly engine: Engine,
+    readonly action: "replay" | "continue",
+    private readonly filter: Filter
+  ) {}
+
+  /** Drops what it has read. */
+  forget(): void {
+    this.fates = new Map()
+  }
+
+  /** A run that is itself a repair, and has succeeded, needs no other. */
+  isDue(run: RunState): boolean {
+    if (run.successors !== undefined) return false
+    return canContinue(run) || (this.action === "replay" && !isLive(run) && run.sourceId === undefined)
+  }
+
+  /** Whether its parent, or a run that takes its parent's place, has started it again or will. */
+  isStartedAgain({ id, parentId }: RunState, premises: Premises): Reading<boolean> {
+    if (parentId === undefined) return Effect.succeed(false)
+    let fate = this.fates.get(parentId)
+    if (!fate) this.fates.set(parentId, fate = Effect.runSync(Effect.cached(this.fateOf(parentId))))
+    return Effect.map(fate, (fate) => {
+      for (const [run, latest] of fate.premises) premises.set(run, latest)
+      return fate.isStartedAgain(id)
+    })
+  }
+
+  /** What stands of a run. Where it would start a child again that has been repaired, it waits for that repair instead. */
+  standingOf(run: RunState, premises: Premises): Reading<Standing> {
+    return Effect.gen(this, function*() {
+      const standing = yield* whatStands(this.engine, run, undefined)
+      const keys = new Set(standing.kept.map(({ key }) => key))
+      const redone = new Set(standing.entries.flatMap((entry) => entry.type === "redo" ? entry.key : []))
+      const calls = new Map(standing.entries.flatMap((entry) => entry.type === "call" ? [[entry.key, entry]] : []))
+      const adopted: Array<OperationRecord> = []
+      for (const call of calls.values()) {
+        if (call.kind !== "child" || call.seq >= standing.cut || keys.has(call.key) || redone.has(call.key)) continue
+        const repair = yield* this.latestRepairOf(call.targets![0]!, premises)
+        if (repair === undefined) continue
+        const record = new OperationRecord(call.key)
+        record.add({ ...call, targets: [repair] })
+        adopted.push(record)
+      }
+      return { ...standing, kept: [...standing.kept, ...adopted] }
+    })
+  }
+
+  /** The last of a run's successors, and of theirs, unless that has failed too. */
+  private latestRepairOf(id: string, premises: Premises): Operation<string | undefined> {
+    return Effect.gen(this, function*() {
+      for (let at = id;;) {
+        const run = (yield* readRuns(this.engine.reader, [at])).get(at)
+        const next = run?.successors?.at(-1)
+        premises.set(at, next)
+        if (next === undefined) return at !== id && run && (run.status === "COMPLETED" || !run.outcome) ? at : undefined
+        at = next
+      }
+    })
+  }
+
+  private fateOf(id: string): Reading<Fate> {
+    return Effect.gen(this, function*() {
+      const { engine } = this
+      const parent = (yield* readRuns(engine.reader, [id])).get(id)
+      const premises: Premises = new Map([[id, parent?.successors?.at(-1)]])
+      if (!parent) return { premises, isStartedAgain: () => false }
+      const entries = withoutFinishedTurns(yield* readJournal(engine, id))
+      const started = targetsIn(entries)
+      const all = { premises, isStartedAgain: () => true }
+      const allBut = (kept: ReadonlyArray<Entry | undefined>): Fate => {
+        const keptIds = targetsIn(kept)
+        return { premises, isStartedAgain: (child) => started.has(child) && !keptIds.has(child) }
+      }
+      if (parent.successors) {
+        const successor = [...(yield* readRuns(engine.reader, parent.successors.slice(-1))).values()][0]
+        const isContinued = successor && (successor.copiedAs ?? (successor.attempt === 0 && successor.journal > 0))
+        return isContinued ? allBut(yield* readJournal(engine, successor.id)) : all
+      }
+      if (yield* this.isStartedAgain(parent, premises)) return all
+      if (this.isDue(parent) && (yield* this.matches(id))) {
+        if (this.action === "replay") return all
+        const standing = yield* Effect.option(whatStands(engine, parent, undefined))
+        if (standing._tag === "Some") return allBut(standing.value.kept.map(({ opening }) => opening))
+      }
+      // A retry of the parent starts again the child that failed it. The child that failed its last attempt has had none.
+      const retriedUpTo = entries.findLast(({ type }) => type === "attempt")?.seq ?? 0
+      const earlier = operationsOf(entries.filter(({ seq }) => seq <= retriedUpTo))
+      const retried = targetsIn(earlier.filter(({ isForgotten }) => isForgotten).map(({ record }) => record.opening))
+      return { premises, isStartedAgain: (child) => retried.has(child) }
+    })
+  }
+
+  private matches(id: string): Effect.Effect<boolean, ListError> {
+    const { filter } = this
+    return filter.ids?.includes(id) === false
+      ? Effect.succeed(false)
+      : Effect.map(pageOfRows(this.engine, { ...filter, ids: [id] }, { limit: 1 }), ({ items }) => items.length > 0)
+  }
+}
