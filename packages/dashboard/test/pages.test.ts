@@ -69,7 +69,7 @@ describeInBrowser("the dashboard's pages", (open) => {
     const site = await startSite([Greet])
     const page = await open(`${site.url}/#/tasks`)
     await page.getByRole("link", { name: "Trigger" }).click()
-    await page.getByLabel("Payload").fill(`{ "name": "Ada" }`)
+    await page.getByLabel("name", { exact: true }).fill("Ada")
     await page.getByLabel("Tags").fill("one, two")
     await page.getByLabel("Delay").fill("soon")
     await button(page, "Trigger").click()

@@ -1,6 +1,6 @@
 /**
- * A public access token lets a browser read certain runs, or complete one token, for a while. It is signed with the
- * secret key and is stored nowhere, so only its expiry or a new key ends it.
+ * A public access token lets a browser read certain runs or streams, send certain signals, or complete one token, for a
+ * while. It is signed with the secret key and is stored nowhere, so only its expiry or a new key ends it.
  *
  * @module
  */
@@ -15,6 +15,13 @@ import { issue, read } from "./internal/signing.ts"
 /** The secret key of a server: at least 16 characters of printable ASCII, with no spaces. */
 export type SecretKey = string | Redacted.Redacted<string>
 
+/** One signal or one stream of one run. */
+export interface Channel {
+  /** The run's id. */
+  readonly run: string
+  readonly name: string
+}
+
 /** What an access token allows. It names at least one thing, and at most 20 in all. */
 export interface Scope {
   /** Runs to read and follow. */
@@ -25,6 +32,10 @@ export interface Scope {
   readonly batches?: ReadonlyArray<string> | undefined
   /** A token to read and complete. */
   readonly token?: string | undefined
+  /** Signals to send. This does not allow reading their runs. */
+  readonly signals?: ReadonlyArray<Channel> | undefined
+  /** Streams to read. This does not allow reading their runs, nor does `runs` allow reading streams. */
+  readonly streams?: ReadonlyArray<Channel> | undefined
 }
 
 /** Options of `AccessToken.make`. */
@@ -35,7 +46,16 @@ export interface Options extends Scope {
   readonly expiresIn?: DurationInput | undefined
 }
 
-const names = { runs: true, tags: true, batches: true, token: true, secretKey: true, expiresIn: true } as const
+const names = {
+  runs: true,
+  tags: true,
+  batches: true,
+  token: true,
+  signals: true,
+  streams: true,
+  secretKey: true,
+  expiresIn: true
+} as const
 
 /** Signs an access token. Whoever holds it can read its scope, so that should name nothing secret. */
 export const make = (options: Options): Effect.Effect<string, InvalidOption> =>

@@ -16,9 +16,16 @@ import * as Requests from "./Requests.ts"
 import * as Responses from "./Responses.ts"
 
 const Id = Schema.Struct({ id: Segment })
+const Named = Schema.Struct({ id: Segment, name: Segment })
 const Events = HttpApiSchema.Text({ contentType: "text/event-stream" })
 
 const listOf = <S extends Schema.Schema.Any>(item: S) => Schema.Struct({ items: Schema.Array(item) })
+
+const onAll = <const Name extends string>(name: Name, path: `/${string}`) =>
+  post(name, path).setPayload(Requests.Repair).addSuccess(Responses.RepairReport).annotate(
+    OpenApi.Description,
+    "With `Accept: text/event-stream` it answers with `progress` events and a `report`. It stops if the caller disconnects."
+  )
 
 // A group's middleware guards only the routes above it. Those below name their own.
 
@@ -30,6 +37,11 @@ const tasks = HttpApiGroup.make("tasks")
   .middlewareEndpoints(OperatorOnly)
 
 const runs = HttpApiGroup.make("runs")
+  .add(get("count", "/runs/count").setUrlParams(Requests.ScanQuery).addSuccess(Responses.Count))
+  .add(get("failures", "/runs/failures").setUrlParams(Requests.ScanQuery).addSuccess(listOf(Responses.FailureGroup)))
+  .add(onAll("cancelAll", "/runs/cancel"))
+  .add(onAll("replayAll", "/runs/replay"))
+  .add(onAll("continueAll", "/runs/continue"))
   .add(get("journal", "/runs/:id/journal").setPath(Id).addSuccess(listOf(Responses.JournalItem)))
   .add(
     get("journalItem", "/runs/:id/journal/:index")
@@ -48,10 +60,32 @@ const runs = HttpApiGroup.make("runs")
   .add(get("retrieve", "/runs/:id").setPath(Id).addSuccess(Responses.Run).middleware(Scoped))
   .add(get("batch", "/batches/:id").setPath(Id).addSuccess(Responses.Batch).middleware(Scoped))
 
+const signals = HttpApiGroup.make("signals")
+  .add(get("list", "/runs/:id/signals").setPath(Id).addSuccess(listOf(Responses.Signal)))
+  .add(
+    get("messages", "/runs/:id/messages").setPath(Id).setUrlParams(Requests.MessageQuery).addSuccess(
+      listOf(Responses.Message)
+    )
+  )
+  .add(
+    post("sendWithStart", "/tasks/:id/signals/:name").setPath(Named).setPayload(Requests.SendWithStart).addSuccess(
+      Responses.RunHandle
+    )
+  )
+  .middlewareEndpoints(OperatorOnly)
+  .add(
+    post("send", "/runs/:id/signals/:name").setPath(Named).setPayload(Requests.Send).addSuccess(Responses.Recipient)
+      .middleware(Scoped)
+  )
+
 const events = HttpApiGroup.make("events")
   .add(get("feed", "/feed").setUrlParams(Requests.RunQuery).addSuccess(Events))
   .middlewareEndpoints(OperatorOnly)
   .add(get("run", "/runs/:id/events").setPath(Id).addSuccess(Events).middleware(Scoped))
+  .add(
+    get("stream", "/runs/:id/streams/:name").setPath(Named).setUrlParams(Requests.StreamQuery).addSuccess(Events)
+      .middleware(Scoped)
+  )
   .add(get("tag", "/tags/:id/events").setPath(Id).addSuccess(Events).middleware(Scoped))
   .add(get("batch", "/batches/:id/events").setPath(Id).addSuccess(Events).middleware(Scoped))
 
@@ -105,7 +139,7 @@ const system = HttpApiGroup.make("system")
 
 /** Every route of the API, under `/api`. */
 export const Api = HttpApi.make("perdure")
-  .add(tasks).add(runs).add(events).add(tokens).add(queues).add(schedules).add(system)
+  .add(tasks).add(runs).add(signals).add(events).add(tokens).add(queues).add(schedules).add(system)
   .addError(ApiError.Any)
   .prefix("/api")
   .annotateContext(OpenApi.annotations({ title: "Perdure", version: "1" }))

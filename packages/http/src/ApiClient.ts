@@ -4,6 +4,7 @@
  * @module
  */
 import * as HttpApiClient from "@effect/platform/HttpApiClient"
+import type * as HttpApiError from "@effect/platform/HttpApiError"
 import * as HttpClient from "@effect/platform/HttpClient"
 import type * as HttpClientError from "@effect/platform/HttpClientError"
 import * as HttpClientRequest from "@effect/platform/HttpClientRequest"
@@ -11,9 +12,11 @@ import * as Effect from "effect/Effect"
 import type * as ParseResult from "effect/ParseResult"
 import type * as Redacted from "effect/Redacted"
 import type * as Stream from "effect/Stream"
+import type { RunStream, Signal } from "perdure"
 import { Api } from "./Api.ts"
 import type * as ApiError from "./ApiError.ts"
-import { subscribe } from "./internal/subscribe.ts"
+import { read, repair, subscribe } from "./internal/subscribe.ts"
+import type * as Requests from "./Requests.ts"
 import type * as Responses from "./Responses.ts"
 
 /** Options of a client. */
@@ -27,6 +30,27 @@ export interface Options {
 /** What to follow. */
 export type Target = { readonly run: string } | { readonly tag: string } | { readonly batch: string }
 
+/** A run, or its id. */
+export type RunOrId = { readonly id: string } | string
+
+/** The live run of a task for a singleton key, which is started with this payload and these options if there is none. */
+export type Start = { readonly task: string } & Pick<typeof Requests.SendWithStart.Type, "payload" | "options">
+
+/** With an idempotency key, a repeat sends nothing. */
+export type SendOptions = Omit<typeof Requests.Send.Type, "value">
+
+/** How far a repair has got, or at its end what it did. */
+export type RepairEvent =
+  | { readonly type: "progress" } & typeof Responses.RepairProgress.Type
+  | { readonly type: "report" } & typeof Responses.RepairReport.Type
+
+/** Why a call failed. */
+export type Failure =
+  | ApiError.Any
+  | HttpApiError.HttpApiDecodeError
+  | HttpClientError.HttpClientError
+  | ParseResult.ParseError
+
 /** A group of methods for each group of routes, as in `client.runs.retrieve({ path: { id } })`. */
 export interface ApiClient extends Omit<Effect.Effect.Success<ReturnType<typeof routesOf>>, "events"> {
   /**
@@ -36,7 +60,36 @@ export interface ApiClient extends Omit<Effect.Effect.Success<ReturnType<typeof 
   subscribe(
     target: Target
   ): Stream.Stream<typeof Responses.Run.Type, ApiError.Any | HttpClientError.ResponseError | ParseResult.ParseError>
+  /** Sends a message. Given a `Signal`, its value has the type of that signal's encoded form. */
+  send<A = unknown, I = unknown>(
+    signal: Signal.Signal<A, I> | string,
+    to: RunOrId | Start,
+    value: NoInfer<I>,
+    options?: SendOptions
+  ): Effect.Effect<typeof Responses.Recipient.Type, Failure>
+  /**
+   * What a run has written to a stream and goes on to write, in encoded form. It ends when the run has. It reconnects for
+   * as long as the server is away, and resumes where it was.
+   */
+  read<I = unknown>(
+    stream: RunStream.RunStream<never, unknown, I> | string,
+    run: RunOrId,
+    options?: RunStream.ReadOptions
+  ): Stream.Stream<RunStream.Event<I>, Failure>
+  /**
+   * Acts on all the runs that match, and gives its progress and then its report. Interrupting it stops the work. So does
+   * a lost connection, with which it fails.
+   */
+  repair(
+    action: "cancel" | "replay" | "continue",
+    request: typeof Requests.Repair.Type
+  ): Stream.Stream<RepairEvent, Failure>
 }
+
+const nameOf = (channel: { readonly name: string } | string): string =>
+  typeof channel === "string" ? channel : channel.name
+
+const idOf = (run: RunOrId): string => typeof run === "string" ? run : run.id
 
 const routesOf = (httpClient: HttpClient.HttpClient) => HttpApiClient.makeWith(Api, { httpClient })
 
@@ -53,6 +106,16 @@ export const make = ({ baseUrl, credential }: Options): Effect.Effect<ApiClient,
       subscribe: (target) => {
         if ("run" in target) return subscribe(http, "runs", target.run)
         return "tag" in target ? subscribe(http, "tags", target.tag) : subscribe(http, "batches", target.batch)
-      }
+      },
+      send: (signal, to, value, options) => {
+        const [name, message] = [nameOf(signal), { ...options, value }]
+        if (typeof to === "string" || "id" in to) {
+          return routes.signals.send({ path: { id: idOf(to), name }, payload: message })
+        }
+        const { task: id, ...start } = to
+        return routes.signals.sendWithStart({ path: { id, name }, payload: { ...start, ...message } })
+      },
+      read: (stream, run, options) => read(http, idOf(run), nameOf(stream), options?.after) as never,
+      repair: (action, request) => repair(http, action, request)
     }
   })

@@ -88,11 +88,18 @@ export class InvalidPayload extends Schema.TaggedError<InvalidPayload>()(
   status(422, "The payload does not fit the task's schema")
 ) {}
 
-/** 422. A value cannot be stored. */
+/** 422. A value cannot be stored, or does not fit the schema of its token or signal. */
 export class InvalidValue extends Schema.TaggedError<InvalidValue>()(
   "InvalidValue",
   { message },
-  status(422, "A value cannot be stored")
+  status(422, "A value cannot be stored, or does not fit its schema")
+) {}
+
+/** 429. The run has too many messages that it has not taken, or too many signals. */
+export class MailboxFull extends Schema.TaggedError<MailboxFull>()(
+  "MailboxFull",
+  { runId: Schema.String, limit: Schema.Number, message },
+  status(429, "The run's mailbox is full")
 ) {}
 
 /** 500. A defect, which the server has logged. */
@@ -122,6 +129,7 @@ export const Any = Schema.Union(
   UnsupportedMediaType,
   InvalidPayload,
   InvalidValue,
+  MailboxFull,
   InternalError,
   StorageError
 )

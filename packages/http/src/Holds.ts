@@ -53,16 +53,40 @@ const onChildren = (ids: ReadonlyArray<string>): Holds =>
     return [{ reason: "children", runIds, count: runs.length, message: `Waiting for ${subject} to finish.` }]
   })
 
+const onTimer = (timer: Runs.JournalItem, until: Date, journal: ReadonlyArray<Runs.JournalItem>): Hold => {
+  const waiting = `Waiting until ${until.toJSON()}`
+  if (timer.kind !== "backoff") return { reason: "timer", until, message: `${waiting}.` }
+  const failed = journal.slice(0, journal.indexOf(timer)).findLast(({ kind, name, scope, status }) =>
+    (kind === "step" || kind === "undo") && status === "FAILED" && name === timer.name &&
+    String(scope) === String(timer.scope)
+  )
+  const message = `${waiting}, to try step "${timer.name}" again. Its last try failed${because(failed?.error)}`
+  return { reason: "timer", until, step: timer.name, message }
+}
+
+const onSignal = (signal: string): Hold => ({ reason: "signal", signal, message: `Waiting for signal "${signal}".` })
+
+const onStep = (step: Runs.StepInFlight): Hold => {
+  const what = `Try ${step.try} of ${step.kind === "undo" ? "the undo of " : ""}step "${step.name}"`
+  const message = `${what} has been in flight since ${step.startedAt.toJSON()}, on executor ${step.executorId}.`
+  return { reason: "step", ...step, message }
+}
+
 const onWaits = (run: Runs.Run): Holds =>
   Effect.gen(function*() {
-    const open = (yield* Runs.journal(run)).filter(({ isForgotten, status }) => status === "WAITING" && !isForgotten)
+    const journal = yield* Runs.journal(run)
+    const open = journal.filter(({ isForgotten, status }) => status === "WAITING" && !isForgotten)
     const tokens = yield* Effect.forEach(new Set(open.flatMap(({ tokenId }) => tokenId ?? [])), onToken)
     const children = [...new Set(open.flatMap(({ runIds }) => runIds))]
-    const timers = open.flatMap(({ kind, name, until }): Array<Hold> => {
-      const purpose = kind === "backoff" ? `, to try step "${name}" again` : ""
-      return until ? [{ reason: "timer", until, message: `Waiting until ${until.toJSON()}${purpose}.` }] : []
-    })
-    return [...tokens.flat(), ...children.length > 0 ? yield* onChildren(children) : [], ...timers]
+    const signals = [...new Set(open.flatMap(({ kind, name }) => kind === "waitForSignal" ? name : []))].map(onSignal)
+    const timers = open.flatMap((item) => item.until ? onTimer(item, item.until, journal) : [])
+    return [
+      ...run.stepsInFlight.map(onStep),
+      ...tokens.flat(),
+      ...signals,
+      ...children.length > 0 ? yield* onChildren(children) : [],
+      ...timers
+    ]
   })
 
 const onDelay = ({ attempts, delayedUntil }: Runs.Run): Hold => {
@@ -152,13 +176,14 @@ const onQueue = (run: Runs.Run): Holds =>
     return holds.length > 0 ? holds : [otherwise(run, queue?.rateLimit)]
   })
 
-/** All that holds a run back: nothing if it has ended or is busy. It reads several times, so a moving run can blur it. */
+/** All that holds a run back: nothing if it has ended or is in a quick step. It reads several times, so a moving run can blur it. */
 export const list = (run: Runs.RunHandle | string): Holds =>
   Effect.flatMap(Runs.retrieve(run), (run): Holds => {
     if (run.status === "DELAYED") return Effect.succeed([onDelay(run)])
     if (run.divergence) return Effect.succeed([diverged(run.divergence)])
     if (run.isQueued) return onQueue(run)
-    if (run.isCompleted) return Effect.succeed([])
+    // One that was canceled may be stuck in its cleanup.
+    if (run.isCompleted) return Effect.succeed(run.stepsInFlight.map(onStep))
     if (run.isExecuting) return onWaits(run)
     // A parked run that no executor can run will not go on even when its wait ends.
     return Effect.zipWith(

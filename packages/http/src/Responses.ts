@@ -4,12 +4,27 @@
  *
  * @module
  */
+import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import type { Schedules } from "perdure"
 import * as fields from "./internal/fields.ts"
 import { number, Strings, text, Time, time, value } from "./internal/fields.ts"
 
 const { Array, Boolean, Literal, Number, String, Struct } = Schema
+
+/** A server of the first release does not send these, and a client can still read its answers. */
+const listOrNone = <A, I>(item: Schema.Schema<A, I>) => Schema.optionalWith(Array(item), { default: () => [] })
+
+const jsonSchema = Schema.optional(fields.Metadata)
+
+const stepInFlight = {
+  kind: Literal("step", "undo"),
+  name: String,
+  scope: Strings,
+  try: Number,
+  startedAt: Time,
+  executorId: String
+}
 
 /** A run at one moment. */
 export const Run = Struct({
@@ -19,6 +34,7 @@ export const Run = Struct({
   payload: value,
   output: value,
   error: value,
+  errorSummary: text,
   metadata: fields.Metadata,
   omitted: Array(Literal("payload", "output", "error", "metadata")),
   attempts: Array(Struct({
@@ -39,6 +55,12 @@ export const Run = Struct({
   parentId: text,
   rootId: String,
   sourceId: text,
+  successorIds: listOrNone(String),
+  singletonKey: text,
+  executorId: text,
+  stepsInFlight: listOrNone(Struct(stepInFlight)),
+  untakenMessages: Schema.optionalWith(Number, { default: () => 0 }),
+  streams: listOrNone(String),
   revision: Number,
   createdAt: Time,
   updatedAt: Time,
@@ -60,6 +82,43 @@ export const Run = Struct({
 
 /** One page of runs, newest first. */
 export const RunPage = Struct({ items: Array(Run), nextCursor: text })
+
+/** How many runs match. */
+export const Count = Struct({ count: Number })
+
+/** The runs of one task that failed for the same reason. `taskId` and `error` are the filter that finds them. */
+export const FailureGroup = Struct({
+  taskId: String,
+  error: String,
+  count: Number,
+  firstAt: Time,
+  lastAt: Time,
+  example: Struct({ id: String, errorSummary: String })
+})
+
+/** How far an action on many runs has got. In a dry run, `done` counts what would have been. */
+export const RepairProgress = Struct({ done: Number, skipped: Number, failed: Number })
+
+/** What an action on many runs did, and why it was refused for the first 100 that `failed`. */
+export const RepairReport = Struct({
+  ...RepairProgress.fields,
+  failures: Array(Struct({ runId: String, message: String }))
+}).annotations({ identifier: "RepairReport" })
+
+/** The run that a message was stored for. */
+export const Recipient = Struct({ id: String, taskId: String })
+
+/** One signal of a run. */
+export const Signal = Struct({ name: String, schema: jsonSchema, isAwaited: Boolean, untaken: Number })
+
+/** A message that was accepted, and has not been taken. */
+export const Message = Struct({ signal: String, value, sentAt: Time })
+
+/** A chunk of a stream, or word that a step runs again and takes back the chunks that have these cursors. */
+export const StreamEvent = Schema.Union(
+  Struct({ type: Literal("chunk"), cursor: String, value }),
+  Struct({ type: Literal("retract"), cursor: String, cursors: Strings })
+)
 
 /** A run that has been triggered, with an access token that reads it. */
 export const RunHandle = Struct({ id: String, taskId: String, publicAccessToken: String })
@@ -91,6 +150,7 @@ export const JournalItem = Struct({
     "sleep"
   ),
   name: String,
+  scope: Schema.optional(Strings),
   status: Literal("WAITING", "COMPLETED", "FAILED", "ABANDONED"),
   isForgotten: Boolean,
   startedAt: Time,
@@ -121,7 +181,10 @@ const hold = <const Reason extends string, Fields extends Schema.Struct.Fields>(
 /** One reason that a run is not moving. `message` says it in a sentence. */
 export const Hold = Schema.Union(
   hold("token", { tokenId: String, timeoutAt: time }),
-  hold("timer", { until: Time }),
+  hold("signal", { signal: String }),
+  hold("step", stepInFlight),
+  // With a `step`, it is that step's backoff, which a reschedule with a delay of 0 ends.
+  hold("timer", { until: Time, step: text }),
   hold("children", { runIds: Strings, count: Number }),
   hold("delay", { until: Time }),
   hold("retry", { until: Time }),
@@ -135,7 +198,7 @@ export const Hold = Schema.Union(
   hold("turn", { queue: String })
 ).annotations({ identifier: "Hold" })
 
-/** A token. `url` and `publicAccessToken` are shown only to the holder of the secret key. */
+/** A token. Its JSON has `validates` only if that is true. `url` and `publicAccessToken` are shown only to the holder of the secret key. */
 export const Token = Struct({
   id: String,
   status: fields.TokenStatus,
@@ -143,6 +206,11 @@ export const Token = Struct({
   error: value,
   tags: Strings,
   runId: text,
+  schema: jsonSchema,
+  validates: Schema.optionalToRequired(Boolean, Boolean, {
+    decode: Option.getOrElse(() => false),
+    encode: Option.liftPredicate((validates) => validates)
+  }),
   url: text,
   publicAccessToken: text,
   createdAt: Time,
@@ -162,8 +230,8 @@ export const AccessToken = Struct({ publicAccessToken: String, expiresAt: Time }
 /** A task, as the last executor to start with it declared it. */
 export const Task = Struct({ id: String, queue: String, version: text, machine: text, description: text })
 
-/** A task, with its payload's JSON Schema if the server has its code. It has no `queue` until an executor declares it. */
-export const TaskDetails = Struct({ ...Task.fields, queue: text, payloadSchema: Schema.optional(fields.Metadata) })
+/** A task, with its payload's JSON Schema if it has one. It has neither that nor a `queue` until an executor declares it. */
+export const TaskDetails = Struct({ ...Task.fields, queue: text, payloadSchema: jsonSchema })
 
 /** An executor, as it was at its last heartbeat. */
 export const Executor = Struct({

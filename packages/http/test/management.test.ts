@@ -48,15 +48,15 @@ onEachStorage("queues and schedules over HTTP", (test) => {
     expect((yield* put(options)).json.options).toEqual(options)
   })
 
-  test("describes the payloads of the tasks whose code it has", function*() {
+  test("describes the payloads of the tasks that executors have declared", function*() {
     const tasks = [Schema.Struct({ n: Schema.NumberFromString }), z.object({ n: z.string() }), Schema.DateFromSelf]
-      .map((payload, index) => Task.make({ id: `t${index}`, payload }))
-    yield* startWorker({ tasks: [Job] })
-    const { call } = yield* startServer({ tasks })
+      .map((payload, index) => Task.make({ id: `t${index}`, payload, run: () => Effect.void }))
+    yield* startWorker({ tasks: [Job, ...tasks] })
+    const { call } = yield* startServer()
     for (const id of ["t0", "t1"]) {
       expect((yield* call(`GET /api/tasks/${id}`)).json.payloadSchema).toMatchObject({ required: ["n"] })
     }
-    expect((yield* call("GET /api/tasks/t2")).json).toEqual({ id: "t2" })
+    expect((yield* call("GET /api/tasks/t2")).json).toEqual({ id: "t2", queue: "t2" })
     expect((yield* call(`GET /api/tasks/${segment}`)).json).toEqual({ id: name, queue: name })
     expect((yield* call("GET /api/tasks/none")).status).toBe(404)
   })

@@ -11,6 +11,8 @@ import type { Action } from "./Actions.tsx"
 
 const icons: Record<Hold["reason"], IconName> = {
   token: "token",
+  signal: "token",
+  step: "step",
   timer: "clock",
   children: "branch",
   delay: "clock",
@@ -67,6 +69,8 @@ const Remedy = ({ hold, run, onAction }: HoldsProps & { hold: Hold }): ReactNode
           <button className="button" onClick={() => onAction({ type: "settle", as: "own" })}>Settle as its own</button>
         </>
       )
+    case "signal":
+    case "step":
     case "timer":
       return null
     default:

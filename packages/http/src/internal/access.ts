@@ -50,6 +50,13 @@ export const permit = (
 ): Effect.Effect<void, Forbidden, Caller> =>
   Effect.flatMap(Caller, (caller) => caller === "operator" || covers(caller) ? Effect.void : outOfScope(what))
 
+/** Fails unless the caller is the operator or has a grant that names this very signal or stream. */
+export const permitChannel = (
+  kind: "signal" | "stream",
+  { id, name }: { readonly id: string; readonly name: string }
+): Effect.Effect<void, Forbidden, Caller> =>
+  permit(`this ${kind}`, (grant) => grant[`${kind}s`]?.some((one) => one.run === id && one.name === name))
+
 /** Reads a run. One that an access token does not cover is refused alike whether or not it exists. */
 export const permittedRun = (
   id: string
@@ -79,6 +86,8 @@ export const shownTo = (caller: Caller["Type"]) => (run: Runs.Run): Runs.Run =>
     // These quote the journal, which is the operator's alone.
     divergence: run.divergence && { ...run.divergence, message: "The run's code no longer fits its journal." },
     doubts: [],
+    stepsInFlight: [],
+    executorId: undefined,
     error: withoutStacks(run.error),
     attempts: run.attempts.map((attempt) => ({ ...attempt, error: withoutStacks(attempt.error) }))
   }

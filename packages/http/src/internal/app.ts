@@ -23,6 +23,7 @@ import { isListed, refuseOtherPage, refuseStranger } from "./gate.ts"
 import { events } from "./routes/events.ts"
 import { queues, schedules, system } from "./routes/management.ts"
 import { runs } from "./routes/runs.ts"
+import { signals } from "./routes/signals.ts"
 import { tasks } from "./routes/tasks.ts"
 import { tokens } from "./routes/tokens.ts"
 import { Settings } from "./settings.ts"
@@ -44,7 +45,7 @@ const TRACING_HEADERS = [
 /** It is fresh so that it shares no router with an `HttpApi` of the application's. */
 const layerRoutes = Layer.fresh(
   HttpApiBuilder.api(Api).pipe(
-    Layer.provide([tasks, runs, events, tokens, queues, schedules, system]),
+    Layer.provide([tasks, runs, signals, events, tokens, queues, schedules, system]),
     Layer.provide(layerAuthentication),
     Layer.merge(Layer.mergeAll(HttpApiBuilder.Router.Live, HttpApiBuilder.Middleware.layer, HttpServer.layerContext))
   )

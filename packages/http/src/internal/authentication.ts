@@ -11,6 +11,8 @@ export interface Grant {
   readonly tags?: ReadonlyArray<string> | undefined
   readonly batches?: ReadonlyArray<string> | undefined
   readonly token?: string | undefined
+  readonly signals?: ReadonlyArray<{ readonly run: string; readonly name: string }> | undefined
+  readonly streams?: ReadonlyArray<{ readonly run: string; readonly name: string }> | undefined
   readonly expiresAt: number
 }
 

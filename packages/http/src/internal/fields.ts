@@ -93,5 +93,8 @@ export const runOptions = {
     jitter: Schema.optional(Schema.Boolean)
   })),
   maxDuration: duration,
-  timeout: duration
+  timeout: duration,
+  singleton: Schema.optional(
+    Schema.Struct({ key: Schema.String, mode: Schema.optional(Schema.Literal("skip", "replace")) })
+  )
 }

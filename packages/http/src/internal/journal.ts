@@ -1,4 +1,7 @@
-/** A run's journal, with the times at which the operations that it kept from an earlier run really ended. */
+/**
+ * A run's journal, with the times at which the operations that it kept from an earlier run really ended. Only runs that
+ * were continued on the first release need this: since then, a kept record keeps its own times.
+ */
 import * as Effect from "effect/Effect"
 import { type Client, type NotFound, Runs, type StorageError } from "perdure"
 
@@ -9,7 +12,7 @@ const MAX_SOURCES = 10
 
 const identityOf = ({ key, startedAt }: Runs.JournalItem): string => `${startedAt.getTime()} ${key}`
 
-/** A kept record is stamped as ending when it was copied. Where the original has been pruned, a step has no end. */
+/** The first release stamped a kept record as ending when it was copied. Where the original has been pruned, a step has no end. */
 export const journalOf = (id: string, sources = MAX_SOURCES): Journal =>
   Effect.gen(function*() {
     const [{ createdAt, sourceId }, items] = yield* Effect.all([Runs.retrieve(id), Runs.journal(id)])

@@ -17,7 +17,17 @@ const MAX_NAMES = 20
 
 const Name = Schema.String.pipe(Schema.length({ min: 1, max: 64 }))
 const Names = Schema.optional(Schema.Array(Name))
-const scopeFields = { runs: Names, tags: Names, batches: Names, token: Schema.optional(Name) }
+const Channels = Schema.optional(
+  Schema.Array(Schema.Struct({ run: Name, name: Schema.String.pipe(Schema.length({ min: 1, max: 128 })) }))
+)
+const scopeFields = {
+  runs: Names,
+  tags: Names,
+  batches: Names,
+  token: Schema.optional(Name),
+  signals: Channels,
+  streams: Channels
+}
 const decodeScope = Schema.decodeUnknownEither(Schema.Struct(scopeFields))
 const decodeGrant = Schema.decodeUnknownEither(Schema.compose(
   Schema.StringFromBase64Url,
@@ -45,7 +55,7 @@ export const issue = (
     const count = Object.values(scope).flat().filter((name) => name !== undefined).length
     if (count === 0 || count > MAX_NAMES) {
       const message = `An access token must name 1 to ${MAX_NAMES} things in runs, tags, batches and token, ` +
-        `each by a string of 1 to 64 characters.`
+        `each by a string of 1 to 64 characters, or in signals and streams, each as { run, name }.`
       return yield* new InvalidOption({ option: "scope", message })
     }
     const expiresAt = (yield* Clock.currentTimeMillis) + (yield* Durations.toMillis(expiresIn, "expiresIn"))

@@ -1,67 +1,39 @@
 /**
- * Server-sent events. Each holds a whole state and each connection starts with the current one, so the server
- * remembers nothing of a client, and one that reconnects has missed nothing.
+ * The routes that follow something. The server remembers nothing of a client, and one that reconnects has missed nothing:
+ * an event about runs holds a whole state, and each connection starts with the current one. A stream resumes by cursor.
  */
 import * as HttpApiBuilder from "@effect/platform/HttpApiBuilder"
-import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
-import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
-import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
-import { Batch, type Client, Runs, Storage } from "perdure"
+import { Batch, type Client, Runs, RunStream, Storage } from "perdure"
 import { Api } from "../../Api.ts"
-import * as ApiError from "../../ApiError.ts"
 import type * as Requests from "../../Requests.ts"
 import * as Responses from "../../Responses.ts"
-import { permit, permittedRun, shownTo } from "../access.ts"
+import { permit, permitChannel, permittedRun, shownTo } from "../access.ts"
 import { Caller } from "../authentication.ts"
-import { Settings } from "../settings.ts"
-import { expired } from "../signing.ts"
-
-const DAY = 86_400_000
-
-/** JSON escapes line breaks, so no value can end its event early. */
-const event = <A, I>(name: string, schema: Schema.Schema<A, I>) => {
-  const encode = Schema.encodeSync(schema)
-  return (value: A): string => `event: ${name}\ndata: ${JSON.stringify(encode(value))}\n\n`
-}
+import { END_ID, event, lastEventId, respond, respondUntilEnd } from "../sse.ts"
+import { named } from "./signals.ts"
 
 const runEvent = event("run", Responses.Run)
 const pageEvent = event("page", Responses.RunPage)
-const failureEvent = event("failure", ApiError.Any)
-const END = "id: end\nevent: end\ndata: {}\n\n"
-
-/** Proxies close a connection that stays silent. */
-const pings = Stream.repeatEffect(Effect.as(Effect.sleep("15 seconds"), ": ping\n\n"))
-
-/** A sleep of more than about 25 days never ends, so this takes a day at a time. */
-const expiry = (at: number): Effect.Effect<never, ApiError.Unauthorized> =>
-  Effect.flatMap(
-    Clock.currentTimeMillis,
-    (now) => now >= at ? expired(at) : Effect.zipRight(Effect.sleep(Math.min(at - now, DAY)), expiry(at))
-  )
-
-const respond = (events: Stream.Stream<string, ApiError.Any, Client.Client | Storage.Storage>) =>
-  Effect.gen(function*() {
-    const body = Stream.concat(Stream.make("retry: 1000\n\n"), events).pipe(
-      Stream.catchAll((error) => Stream.make(failureEvent(error))),
-      Stream.merge(pings, { haltStrategy: "left" }),
-      Stream.interruptWhen((yield* Settings).closing),
-      Stream.encodeText,
-      Stream.provideContext(yield* Effect.context<Client.Client | Storage.Storage>())
-    )
-    // The header keeps nginx from holding events back.
-    return HttpServerResponse.stream(body, { contentType: "text/event-stream", headers: { "x-accel-buffering": "no" } })
-  })
+const streamEvents = { chunk: event("chunk", Responses.StreamEvent), retract: event("retract", Responses.StreamEvent) }
 
 const follow = (runs: Stream.Stream<Runs.Run, Runs.SubscribeError, Client.Client>) =>
+  Effect.flatMap(Caller, (caller) => respondUntilEnd(runs.pipe(Stream.map(shownTo(caller)), Stream.map(runEvent))))
+
+/** The next page is read only when the last has been sent, so a slow client costs one page of memory. */
+const output = (runId: string, name: string, given: string | undefined) =>
   Effect.gen(function*() {
-    // `EventSource` reconnects after any close, and only this status stops it.
-    if ((yield* HttpServerRequest).headers["last-event-id"] === "end") return HttpServerResponse.empty({ status: 204 })
-    const caller = yield* Caller
-    const events = runs.pipe(Stream.map(shownTo(caller)), Stream.map(runEvent), Stream.concat(Stream.make(END)))
-    return yield* respond(caller === "operator" ? events : Stream.interruptWhen(events, expiry(caller.expiresAt)))
+    const stream = yield* named(RunStream.make, name)
+    // `EventSource` reconnects to the address that it was first given, so the header is the newer of the two.
+    const after = (yield* lastEventId) ?? given
+    const read = stream.read(runId, { after })
+    yield* Runs.retrieve(runId)
+    // A cursor is checked against the page that it points into, which is there at once.
+    if (after !== undefined && after !== END_ID) {
+      yield* Effect.timeoutOption(Stream.runHead(Stream.chunks(read)), "1 second")
+    }
+    return yield* respondUntilEnd(Stream.map(read, (one) => `id: ${one.cursor}\n${streamEvents[one.type](one)}`))
   })
 
 const signatureOf = ({ items, nextCursor }: Runs.Page<Runs.Run>): string =>
@@ -90,6 +62,11 @@ export const events = HttpApiBuilder.group(Api, "events", (handlers) =>
   handlers
     .handle("feed", ({ urlParams }) => feed(urlParams))
     .handle("run", ({ path }) => Effect.zipRight(permittedRun(path.id), follow(Runs.subscribe(path.id))))
+    .handle(
+      "stream",
+      ({ path, urlParams }) =>
+        Effect.zipRight(permitChannel("stream", path), output(path.id, path.name, urlParams.after))
+    )
     .handle("tag", ({ path: { id: tag } }) =>
       permit("this tag", ({ tags }) => tags?.includes(tag)).pipe(
         Effect.zipRight(Runs.page({ tag, limit: 1 })),

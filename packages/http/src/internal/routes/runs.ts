@@ -12,6 +12,7 @@ import { permit, permittedRun, shownTo } from "../access.ts"
 import { Caller } from "../authentication.ts"
 import { bodyOf } from "../body.ts"
 import { journalOf } from "../journal.ts"
+import { onAll } from "./repair.ts"
 import { withAccess } from "./tasks.ts"
 
 const MAX_LISTED_VALUE = 2048
@@ -39,6 +40,17 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
         const { items, nextCursor } = yield* Runs.page(urlParams)
         return { items: items.map(shownTo(yield* Caller)), nextCursor }
       }))
+    .handle(
+      "count",
+      ({ urlParams: { upTo, ...filter } }) => Effect.map(Runs.count(filter, { upTo }), (count) => ({ count }))
+    )
+    .handle(
+      "failures",
+      ({ urlParams: { upTo, ...filter } }) => Effect.map(Runs.failures(filter, { upTo }), (items) => ({ items }))
+    )
+    .handleRaw("cancelAll", () => onAll(Runs.cancelAll))
+    .handleRaw("replayAll", () => onAll(Runs.replayAll))
+    .handleRaw("continueAll", () => onAll(Runs.continueAll))
     .handle("retrieve", ({ path }) => Effect.zipWith(permittedRun(path.id), Caller, (run, to) => shownTo(to)(run)))
     .handle(
       "batch",

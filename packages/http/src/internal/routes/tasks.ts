@@ -7,7 +7,6 @@ import { NotFound } from "../../ApiError.ts"
 import * as Requests from "../../Requests.ts"
 import type * as Responses from "../../Responses.ts"
 import { bodyOf } from "../body.ts"
-import { payloadSchemaOf } from "../payloadSchema.ts"
 import { Settings } from "../settings.ts"
 import { issue } from "../signing.ts"
 
@@ -40,8 +39,8 @@ export const tasks = HttpApiBuilder.group(Api, "tasks", (handlers) =>
     .handle("list", () => Effect.map(Task.list, (items) => ({ items })))
     .handle("retrieve", ({ path: { id } }) =>
       Effect.gen(function*() {
-        const payloadSchema = payloadSchemaOf(yield* taskNamed(id))
-        return { ...(yield* Task.list).find((task) => task.id === id), id, payloadSchema }
+        yield* taskNamed(id)
+        return { ...(yield* Task.list).find((task) => task.id === id), id }
       }))
     .handleRaw("trigger", ({ path }) =>
       Effect.gen(function*() {
