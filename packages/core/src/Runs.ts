@@ -3,6 +3,7 @@
  *
  * @module
  */
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import type { Client } from "./Client.ts"
@@ -17,16 +18,18 @@ import { resultOf } from "./internal/operations/triggers.ts"
 import { countRuns, groupFailures } from "./internal/queries/failures.ts"
 import { journalOf, logsOf } from "./internal/queries/history.ts"
 import { streamOf } from "./internal/queries/listing.ts"
-import { checkedId, getRun, handleOf, taskOfHandle } from "./internal/queries/results.ts"
+import { checkedId, getRun, handleOf, idOf, taskOfHandle } from "./internal/queries/results.ts"
 import { pageOfRuns } from "./internal/queries/runList.ts"
 import { messagesOf, signalsOf } from "./internal/queries/signals.ts"
 import { follow } from "./internal/queries/subscription.ts"
+import { successorsOf } from "./internal/queries/successors.ts"
 import { viewsOf } from "./internal/queries/view.ts"
 import * as cancellation from "./internal/transitions/cancel.ts"
 import * as due from "./internal/transitions/due.ts"
 import * as settlement from "./internal/transitions/settle.ts"
 import * as check from "./internal/util/check.ts"
 import { type DurationInput, toMillis } from "./internal/util/duration.ts"
+import { isId } from "./internal/util/id.ts"
 import { checked } from "./internal/util/refusal.ts"
 import { type Names, noteUnknown, refuseUnknown, warningOfUnknown } from "./internal/util/unknownOptions.ts"
 import type { StorageError } from "./StorageError.ts"
@@ -256,6 +259,22 @@ export const journal = (
   run: RunHandle | string
 ): Effect.Effect<ReadonlyArray<JournalItem>, NotFound | StorageError, Client> =>
   withEngine((engine) => Effect.flatMap(getRun(engine, run), (stored) => journalOf(engine, stored)))
+
+/**
+ * The ids of the runs that replay or continue a run, the latest last and up to 100. A run that has any is repaired. For
+ * several runs it gives a list for each, in one read. An id that names no run has none.
+ */
+export const successors: {
+  (run: RunHandle | string): Effect.Effect<ReadonlyArray<string>, StorageError, Client>
+  (runs: ReadonlyArray<RunHandle | string>): Effect.Effect<ReadonlyArray<ReadonlyArray<string>>, StorageError, Client>
+} = (runs: RunHandle | string | ReadonlyArray<RunHandle | string>): never =>
+  withEngine((engine) => {
+    const ids = Arr.ensure(runs).map(idOf)
+    return Effect.map(successorsOf(engine, ids.filter((id) => isId("run", id))), (found) => {
+      const lists = ids.map((id) => found.get(id) ?? [])
+      return Array.isArray(runs) ? lists : lists[0]
+    })
+  }) as never
 
 /** The signals that a run waits for or has messages of, and those whose schemas its task has stored. */
 export const signals = (

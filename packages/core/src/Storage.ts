@@ -120,11 +120,8 @@ export interface RunQuery extends Page {
   readonly version?: string | undefined
   readonly holder?: string | undefined
   readonly tag?: string | undefined
-  /**
-   * Lets a storage that has an index for it leave out the runs that a search cannot find. Any other may ignore it. A run
-   * is found if this is one of its `searchKeys`, or begins one of its tags or a tag's part after the first colon.
-   */
-  readonly search?: string | undefined
+  /** Only runs with a tag that begins with one of these are wanted. A storage that ignores it is still right, but slow. */
+  readonly tagStarts?: ReadonlyArray<string> | undefined
   /** Inclusive. It only comes together with `tag`, and needs no index. */
   readonly updatedSince?: number | undefined
 }

@@ -6,7 +6,9 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec"
 import * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
-import { InvalidValue } from "./Errors.ts"
+import { InvalidValue, type Issue } from "./Errors.ts"
+import type { JsonSchema } from "./internal/state/records.ts"
+import { issuesIn } from "./internal/values/jsonSchema.ts"
 import { describeIssues } from "./internal/values/schema.ts"
 import { parserOf } from "./internal/values/validator.ts"
 import type { EffectSchema, Having, Validator } from "./types/Validator.ts"
@@ -61,3 +63,6 @@ export const parse = <V extends Validator>(validator: V, input: unknown): Effect
     Effect.suspend(() => parserOf(validator)(input)),
     (issues) => new InvalidValue({ message: `The value does not fit its schema: ${describeIssues(issues)}` })
   ) as never
+
+/** What a stored JSON Schema, such as a token's, finds wrong with a value. */
+export const issues = (schema: JsonSchema, value: unknown): ReadonlyArray<Issue> => issuesIn(schema, value)

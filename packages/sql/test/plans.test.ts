@@ -41,6 +41,7 @@ const filters: Array<Partial<Storage.RunQuery>> = [
   { version: "v1", tasks: ["rare"] },
   { parentIds: ["rare", "parent"] },
   { holder: "rare" },
+  { tagStarts: ["rare", "tag:"] },
   { tag: "tag", statuses: ["QUEUED"] }
 ]
 
@@ -67,6 +68,7 @@ const operations: Record<string, (transaction: Storage.Transaction) => Storage.O
       records: { deleted: keys.records },
       waitpoints: { deleted: some },
       tags: { removed: some.map((name) => ({ tag: "tag", id: name })) },
+      spentEntries: [{ runId: id(7001), seq: 1 }],
       purged: [id(8001), id(8002)]
     }))
 }

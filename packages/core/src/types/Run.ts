@@ -81,10 +81,8 @@ export interface Run<out I = unknown, out A = unknown, out E = unknown> extends 
   readonly parentId: string | undefined
   /** Its first ancestor, or itself. */
   readonly rootId: string
-  /** The run that it replays or continues. */
+  /** The run that it replays or continues. `Runs.successors` leads the other way. */
   readonly sourceId: string | undefined
-  /** The runs that replay or continue it, the latest last. It is repaired if it has any. Up to 100 are named. */
-  readonly successorIds: ReadonlyArray<string>
   readonly singletonKey: string | undefined
   /** The executor that has it now. */
   readonly executorId: string | undefined

@@ -24,7 +24,7 @@ interface Listing {
 const group = ["status", "queue", "task"] as const
 
 export const runs = (dialect: Dialect, query: Storage.RunQuery): Query<Array<Storage.RunRow>> => {
-  const { holder, ids, parentIds, queue, statuses, tag, tasks, updatedSince, version } = query
+  const { holder, ids, parentIds, queue, statuses, tag, tagStarts, tasks, updatedSince, version } = query
   const listing: Listing = {
     dialect,
     table: "runs",
@@ -44,6 +44,7 @@ export const runs = (dialect: Dialect, query: Storage.RunQuery): Query<Array<Sto
     if (ids) return byIds(listing, ids)
     if (parentIds) return byValues(listing, "runs_by_parent", "parent_id", parentIds)
     if (tag !== undefined) return byTag(listing, tag)
+    if (tagStarts?.length) return byTagStarts(listing, tagStarts)
     if (holder !== undefined) return byValues(listing, "runs_by_holder", "holder", [holder])
     if (version !== undefined) return byGroups(listing, "runs_by_version", ["version", ...group], [version])
     if (!statuses && !tasks && queue === undefined) return byPrimaryKey(listing)
@@ -88,6 +89,22 @@ const byTag = (
 ): Statement => sql`SELECT r.doc FROM ${dialect.table("tags")} AS q
     ${dialect.lookup({ table, where: all(["r.id = q.id", ...unindexed(conditions)]) })}
     WHERE ${all([equals("q.tag", tag), ...bounds("q.id", page)])} ${firstBy("q.id", page)}`
+
+/** Sorts after every character that a tag can hold. */
+const LAST_CHARACTER = "\u{10ffff}"
+
+/** The ids of all the tags in range are sorted, so a start that many runs have is slower than one that few have. */
+const byTagStarts = ({ conditions, dialect, page, table }: Listing, starts: ReadonlyArray<string>): Statement => {
+  const ranges = dialect.rows(
+    [["low", "text"], ["high", "text"]],
+    starts.map((start) => [start, start + LAST_CHARACTER])
+  )
+  const ids = sql`SELECT DISTINCT r.id FROM ${ranges}
+    ${dialect.lookup({ table: "tags", where: all(["r.tag >= q.low", "r.tag < q.high", ...bounds("r.id", page)]) })}
+    ORDER BY ${ordered("r.id", page)}`
+  return sql`SELECT r.doc FROM (${ids}) AS q
+    ${dialect.lookup({ table, where: all(["r.id = q.id", ...unindexed(conditions)]) })} ${firstBy("q.id", page)}`
+}
 
 /** Through an index on `(column, id)`. */
 const byValues = (listing: Listing, index: string, column: string, values: ReadonlyArray<string>): Statement =>

@@ -8,6 +8,7 @@ import { readRuns } from "../engine/watcher.ts"
 import { readJournal } from "../queries/history.ts"
 import type { ListError } from "../queries/listing.ts"
 import { pageOfRows } from "../queries/runList.ts"
+import { successorsOf } from "../queries/successors.ts"
 import type { Entry } from "../state/entry.ts"
 import { OperationRecord, operationsOf } from "../state/operation.ts"
 import { isLive, type RunState } from "../state/run.ts"
@@ -31,6 +32,7 @@ interface Fate {
 
 export class Family {
   private fates = new Map<string, Reading<Fate>>()
+  private latest = new Map<string, string | undefined>()
 
   constructor(
     private readonly engine: Engine,
@@ -38,15 +40,18 @@ export class Family {
     private readonly filter: Filter
   ) {}
 
-  /** Drops what it has read. */
-  forget(): void {
-    this.fates = new Map()
+  /** Drops what it has read, and reads the successors of these runs. */
+  readAnew(runs: ReadonlyArray<RunState>): Operation<void> {
+    return Effect.map(successorsOf(this.engine, runs.map(({ id }) => id)), (found) => {
+      this.fates = new Map()
+      this.latest = new Map(runs.map(({ id }) => [id, found.get(id)?.at(-1)]))
+    })
   }
 
   /** A run that is itself a repair, and has succeeded, needs no other. */
-  isDue(run: RunState): boolean {
-    if (run.successors !== undefined) return false
-    return canContinue(run) || (this.action === "replay" && !isLive(run) && run.sourceId === undefined)
+  isDue(run: RunState, premises: Premises): Operation<boolean> {
+    const fits = canContinue(run) || (this.action === "replay" && !isLive(run) && run.sourceId === undefined)
+    return fits ? Effect.map(this.successorOf(run.id, premises), (id) => id === undefined) : Effect.succeed(false)
   }
 
   /** Whether its parent, or a run that takes its parent's place, has started it again or will. */
@@ -80,16 +85,22 @@ export class Family {
     })
   }
 
+  private successorOf(id: string, premises: Premises): Operation<string | undefined> {
+    const read = this.latest.has(id)
+      ? Effect.succeed(this.latest.get(id))
+      : Effect.map(successorsOf(this.engine, [id]), (found) => found.get(id)?.at(-1))
+    return Effect.map(read, (latest) => premises.set(id, latest).get(id))
+  }
+
   /** The last of a run's successors, and of theirs, unless that has failed too. */
   private latestRepairOf(id: string, premises: Premises): Operation<string | undefined> {
     return Effect.gen(this, function*() {
-      for (let at = id;;) {
-        const run = (yield* readRuns(this.engine.reader, [at])).get(at)
-        const next = run?.successors?.at(-1)
-        premises.set(at, next)
-        if (next === undefined) return at !== id && run && (run.status === "COMPLETED" || !run.outcome) ? at : undefined
-        at = next
+      let last = id
+      for (let next: string | undefined = id; next !== undefined; next = yield* this.successorOf(last, premises)) {
+        last = next
       }
+      const run = last === id ? undefined : (yield* readRuns(this.engine.reader, [last])).get(last)
+      return run && (run.status === "COMPLETED" || !run.outcome) ? last : undefined
     })
   }
 
@@ -97,7 +108,7 @@ export class Family {
     return Effect.gen(this, function*() {
       const { engine } = this
       const parent = (yield* readRuns(engine.reader, [id])).get(id)
-      const premises: Premises = new Map([[id, parent?.successors?.at(-1)]])
+      const premises: Premises = new Map()
       if (!parent) return { premises, isStartedAgain: () => false }
       const entries = withoutFinishedTurns(yield* readJournal(engine, id))
       const started = targetsIn(entries)
@@ -106,13 +117,14 @@ export class Family {
         const keptIds = targetsIn(kept)
         return { premises, isStartedAgain: (child) => started.has(child) && !keptIds.has(child) }
       }
-      if (parent.successors) {
-        const successor = [...(yield* readRuns(engine.reader, parent.successors.slice(-1))).values()][0]
+      const successorId = yield* this.successorOf(id, premises)
+      if (successorId !== undefined) {
+        const successor = (yield* readRuns(engine.reader, [successorId])).get(successorId)
         const isContinued = successor && (successor.copiedAs ?? (successor.attempt === 0 && successor.journal > 0))
         return isContinued ? allBut(yield* readJournal(engine, successor.id)) : all
       }
       if (yield* this.isStartedAgain(parent, premises)) return all
-      if (this.isDue(parent) && (yield* this.matches(id))) {
+      if ((yield* this.isDue(parent, premises)) && (yield* this.matches(id))) {
         if (this.action === "replay") return all
         const standing = yield* Effect.option(whatStands(engine, parent, undefined))
         if (standing._tag === "Some") return allBut(standing.value.kept.map(({ opening }) => opening))

@@ -5,11 +5,10 @@ import { InvalidRunStatus } from "../../Errors.ts"
 import type { Operation } from "../../Storage.ts"
 import type { Filter, RepairOptions, RepairReport } from "../../types/Runs.ts"
 import type { TriggerError } from "../../types/Task.ts"
+import { backfillAll } from "../engine/backfill.ts"
 import { Engine } from "../engine/engine.ts"
 import type { ListError } from "../queries/listing.ts"
-import { getRun } from "../queries/results.ts"
 import { scanRuns } from "../queries/runList.ts"
-import { linkOldSuccessors } from "../queries/successors.ts"
 import { isFinal, type RunState } from "../state/run.ts"
 import { cancel } from "../transitions/cancel.ts"
 import { OUTDATED } from "../transitions/successors.ts"
@@ -37,15 +36,15 @@ const canceling = (engine: Engine, dryRun: boolean): Repair => (run) =>
 
 const rerunning = (engine: Engine, family: Family, dryRun: boolean): Repair => {
   const repair: Repair = Effect.fnUntraced(function*(run) {
-    const premises = new Map([[run.id, run.successors?.at(-1)]])
-    if (!family.isDue(run) || (yield* family.isStartedAgain(run, premises))) return false
+    const premises = new Map<string, string | undefined>()
+    if (!(yield* family.isDue(run, premises)) || (yield* family.isStartedAgain(run, premises))) return false
     const standing = family.action === "continue" && (yield* family.standingOf(run, premises))
     if (dryRun) return true
     const next = yield* standing ? continuationOf(engine, run, standing, {}) : successorOf(engine, run, {})
     if ((yield* launch(engine, { ...next, givesWay: GIVES_WAY }, {}, premises)) !== OUTDATED) return true
     // Another repair has come first, to this run or to a relative.
-    family.forget()
-    return yield* repair(yield* getRun(engine, run.id))
+    yield* family.readAnew([run])
+    return yield* repair(run)
   })
   return repair
 }
@@ -59,7 +58,7 @@ export const repairAll = Effect.fnUntraced(function*(
   const { rate = Infinity, onProgress } = options
   const dryRun = (yield* checked(() => check.flag("dryRun", options.dryRun))) === true
   if (typeof rate !== "number" || !(rate > 0)) return yield* invalidOption("rate", "a number above 0", rate)
-  if (action !== "cancel") yield* linkOldSuccessors(engine)
+  if (action !== "cancel") yield* backfillAll(engine)
   const family = action === "cancel" ? undefined : new Family(engine, action, filter)
   const repair = family ? rerunning(engine, family, dryRun) : canceling(engine, dryRun)
   const counts = { done: 0, skipped: 0, failed: 0 }
@@ -84,7 +83,7 @@ export const repairAll = Effect.fnUntraced(function*(
         Effect.gen(function*() {
           yield* sleepUntil(engine.clock, nextAt)
           const [startedAt, before] = [engine.now(), counts.done]
-          family?.forget()
+          if (family) yield* family.readAnew(runs)
           yield* sideBySide(runs.map(count))
           if (!dryRun) nextAt = startedAt + (counts.done - before) * 1000 / rate
           if (onProgress) yield* onProgress({ ...counts })

@@ -5,9 +5,9 @@ import type { Hint, Operation, Storage } from "../../Storage.ts"
 import type * as Executor from "../../types/Executor.ts"
 import { pruneWhatCanBe } from "../commands/retention.ts"
 import type { Commit } from "../commit/group.ts"
+import { backfillAll } from "../engine/backfill.ts"
 import { type Engine, makeEngine } from "../engine/engine.ts"
 import { readRuns } from "../engine/watcher.ts"
-import { linkOldSuccessors } from "../queries/successors.ts"
 import { detached } from "../runtime/asyncContext.ts"
 import type { Entry } from "../state/entry.ts"
 import { setGlobalLimit } from "../transitions/queues.ts"
@@ -77,8 +77,10 @@ export const makeExecutor = (
     const dispatcher = new Dispatcher(engine, settings, pool, lease, deadlocks.suspect)
     const sweeper = new Sweeper(engine, pool, lease)
     const upkeep = new Upkeep(engine)
+    const upgraded = yield* Effect.makeLatch()
     const upgradeGate = new UpgradeGate(engine, () => {
       engine.committer.claimStage = dispatcher
+      upgraded.unsafeOpen()
       dispatcher.lookForWork()
     })
     const stale = new Notifier()
@@ -119,7 +121,7 @@ export const makeExecutor = (
     yield* supervise("deadlock detector", deadlocks.round)
     yield* supervise("upgrade gate", upgradeGate.round)
     yield* supervise("upkeep", upkeep.round)
-    yield* supervise("linking of successors", Effect.zipRight(linkOldSuccessors(engine), Effect.never))
+    yield* supervise("backfill", upgraded.whenOpen(Effect.zipRight(backfillAll(engine), Effect.never)))
     if (settings.retention !== undefined) yield* supervise("retention", retentionRound(engine, settings.retention))
 
     yield* Effect.addFinalizer(() => detached(shutDown(engine, settings, { dispatcher, pool, upkeep })))

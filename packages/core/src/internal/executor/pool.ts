@@ -19,12 +19,12 @@ import type { Entry } from "../state/entry.ts"
 import { SUSPECT_AFTER } from "../state/lane.ts"
 import { engineFailure } from "../state/outcome.ts"
 import { type Divergence, isLive, type RunState } from "../state/run.ts"
+import { backfill, mayNeedBackfill } from "../transitions/backfill.ts"
 import { conclude } from "../transitions/conclude.ts"
 import type { Fence } from "../transitions/fence.ts"
 import type { Write } from "../transitions/journal.ts"
 import { handBack, unclaim } from "../transitions/park.ts"
 import type { Unclaimed } from "../transitions/start.ts"
-import { linkSuccessor } from "../transitions/successors.ts"
 import type { Workspace } from "../transitions/workspace.ts"
 import { Alarm } from "../util/background.ts"
 import { messageOf } from "../util/refusal.ts"
@@ -97,7 +97,8 @@ export class RunPool implements SessionHost {
       return known.resume(run)
     }
     if (known) this.dismiss(known)
-    if (run.sourceId !== undefined && run.epoch === 1) this.engine.commitSoon(linkSuccessor(run))
+    // A client of format 1 may have made it since the storage was gone through.
+    if (run.epoch === 1 && mayNeedBackfill(run)) this.engine.commitSoon(backfill(run))
     const session = new RunSession(this, run)
     const attempt = new Attempt(session, this.taskFor(run), this.settings, this.launcher)
     this.members.set(run.id, attempt)

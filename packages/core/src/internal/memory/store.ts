@@ -87,16 +87,22 @@ const findRuns = (state: State, query: RunQuery): Array<RunRow> => {
   })
 }
 
+const setOf = (ids: ReadonlyArray<string>): SortedSet<string> => {
+  const set = new SortedSet(byText)
+  for (const id of ids) set.add(id)
+  return set
+}
+
 /** The ids under the condition that is likely to be the narrowest. */
 const candidates = ({ runs, tags }: State, query: RunQuery): Array<SortedSet<string>> => {
-  if (query.ids) {
-    const ids = new SortedSet(byText)
-    for (const id of query.ids) ids.add(id)
-    return [ids]
-  }
+  if (query.ids) return [setOf(query.ids)]
   if (query.parentIds) return runs.having("parentId", query.parentIds)
   if (query.holder !== undefined) return runs.having("holder", [query.holder])
   if (query.tag !== undefined) return [tags.get(query.tag)]
+  if (query.tagStarts) {
+    const found = tags.names().filter((tag) => query.tagStarts!.some((start) => tag.startsWith(start)))
+    return [setOf(idsIn(found.map((tag) => tags.get(tag))))]
+  }
   return query.statuses ? runs.having("status", query.statuses) : runs.having("task", query.tasks)
 }
 

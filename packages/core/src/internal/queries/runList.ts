@@ -8,19 +8,20 @@ import { StorageError } from "../../StorageError.ts"
 import type { Run, Status } from "../../types/Run.ts"
 import type { Filter, Page, PageOptions } from "../../types/Runs.ts"
 import { definitionOf } from "../definitions/definition.ts"
+import { backfillAll } from "../engine/backfill.ts"
 import { Engine } from "../engine/engine.ts"
 import { servedAmong } from "../engine/presence.ts"
 import { parseLane } from "../state/lane.ts"
 import { recordKey, type RecordOf } from "../state/records.ts"
 import type { RunState } from "../state/run.ts"
+import { isFoundBy, tagStartsFor } from "../state/search.ts"
 import * as check from "../util/check.ts"
 import { idFloor, isId } from "../util/id.ts"
 import { checked, invalidOption, notFound } from "../util/refusal.ts"
 import { patternOf } from "./errors.ts"
-import { pageOf } from "./listing.ts"
-import { cursorOf, findTagged, limitOf, type ListError, STATUSES, tagsIn } from "./listing.ts"
+import { cursorOf, findTagged, limitOf, type ListError, pageOf, STATUSES, tagsIn } from "./listing.ts"
 import { checkedId, idOf, type Reference } from "./results.ts"
-import { linkOldSuccessors } from "./successors.ts"
+import { successorsOf } from "./successors.ts"
 import { errorSummaryOf, viewsOf } from "./view.ts"
 const MAX_IDS = 1000
 
@@ -75,11 +76,6 @@ const narrow = Effect.fnUntraced(function*(
   return { ...query, tasks: Arr.dedupe(wanted).filter((task) => query.tasks?.includes(task) ?? true) }
 })
 
-/** Whether a search finds a run. A storage's index, if it has one, must agree. */
-const isFoundBy = (text: string, { idempotencyKey, singleton, tags = [] }: RunState): boolean =>
-  idempotencyKey === text || singleton?.key === text ||
-  tags.some((tag) => tag.startsWith(text) || tag.startsWith(text, tag.indexOf(":") + 1))
-
 /** Applies the conditions that a storage knows nothing of. */
 const sieveFor = (
   engine: Engine,
@@ -91,9 +87,10 @@ const sieveFor = (
   check.flag("isRepaired", isRepaired)
   return Effect.fnUntraced(function*(all) {
     const isServed = yield* servedAmong(engine, statuses ? all.filter(({ status }) => status === "QUEUED") : [])
+    const repaired = yield* successorsOf(engine, isRepaired === undefined ? [] : all.map(({ id }) => id))
     const rows = all.filter((run) =>
       (statuses?.includes(run.status === "QUEUED" && !isServed(run) ? "PENDING_VERSION" : run.status) ?? true) &&
-      (isRepaired === undefined || isRepaired === (run.successors !== undefined)) &&
+      (isRepaired === undefined || isRepaired === repaired.has(run.id)) &&
       (search === undefined || isFoundBy(search, run))
     )
     return pattern === undefined ? rows : yield* Effect.filter(
@@ -123,8 +120,8 @@ export const pageOfRows = Effect.fnUntraced(
     const text = yield* checked(() => check.optional(filter.search, (search) => check.key("search", search)))
     const statuses = statusesOf(filter)
     if (statuses) query = yield* narrow(engine, query, statuses)
-    if (filter.isRepaired !== undefined) yield* linkOldSuccessors(engine)
-    query = { ...query, ids: yield* idsIn(engine, filter), search: check.optional(text, escape) }
+    if (filter.isRepaired !== undefined || text !== undefined) yield* backfillAll(engine)
+    query = { ...query, ids: yield* idsIn(engine, filter), tagStarts: check.optional(text, tagStartsFor) }
     const read = (query: RunQuery): Operation<ReadonlyArray<RunState>> =>
       findTagged(query, tags, engine.reader.findRuns) as Operation<ReadonlyArray<RunState>>
     return yield* pageOf(query, read, sieve)

@@ -125,7 +125,6 @@ const viewOf = Effect.fnUntraced(function*(
     parentId: run.parentId,
     rootId: rootOf(run).id,
     sourceId: run.sourceId,
-    successorIds: run.successors ?? [],
     singletonKey: run.singleton?.key,
     executorId: isHeld(run) ? run.holder : undefined,
     stepsInFlight: stepsInFlightOf(run),

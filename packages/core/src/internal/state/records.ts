@@ -61,6 +61,8 @@ export interface RecordFields {
   /** The last run that was started under a singleton key. */
   readonly singleton: { readonly runId: string }
   readonly message: Message
+  /** The runs that replay or continue a run, the latest last. A repair leaves that run's own row as it is. */
+  readonly successors: { readonly runIds: ReadonlyArray<string> }
   /** What a task's signal takes, for senders that have only its name. */
   readonly signal: { readonly name: string; readonly schema: JsonSchema }
   /** A run has ended badly or diverged, and no handler has heard of it yet. */
@@ -133,8 +135,8 @@ export const GLOBAL_LIMIT: KeyOf<"limit"> = recordKey("limit", "global")
 /** An executor has had a handler of alerts. */
 export const ALERTS_HEARD: KeyOf<"milestone"> = recordKey("milestone", "alerts")
 
-/** The runs that were repaired on format 1 have been linked to their successors. */
-export const SUCCESSORS_LINKED: KeyOf<"milestone"> = recordKey("milestone", "successors")
+/** The runs that format 1 made have been given their search terms, and linked to the runs that they repair. */
+export const BACKFILLED: KeyOf<"milestone"> = recordKey("milestone", "backfill")
 
 /** The bounds of the ids that begin with these parts. */
 export const idsUnder = (...parts: ReadonlyArray<string>): { readonly after: string; readonly before: string } => {

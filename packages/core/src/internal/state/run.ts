@@ -182,8 +182,8 @@ export interface RunState extends RunRow, RunSettings, Target {
   readonly openWrites?: ReadonlyArray<OpenWrite> | undefined
   /** As of its holder's last write. */
   readonly slowSteps?: ReadonlyArray<SlowStep> | undefined
-  /** The runs that replay or continue it, the latest last. */
-  readonly successors?: ReadonlyArray<string> | undefined
+  /** Whether its search terms are among the storage's tags. */
+  readonly isIndexed?: true | undefined
   /** Whether an alert has been raised for it. */
   readonly alerted?: true | undefined
   /** The turn that each of its loops is in. */

@@ -3,6 +3,7 @@ import type { MetadataValue } from "../state/metadata.ts"
 import { blobRef, externalKeyOf, type Outcome, type Ref } from "../state/outcome.ts"
 import { recordKey } from "../state/records.ts"
 import type { Target } from "../state/run.ts"
+import { hasTerms, keyTermsOf, tagTermsOf } from "../state/search.ts"
 import { escape } from "../util/text.ts"
 import type { Writable } from "./trackedRows.ts"
 import type { RunDraft, Workspace } from "./workspace.ts"
@@ -32,16 +33,32 @@ export const keepOutcome = (workspace: Workspace, owner: Writable<Target>, outco
   return value === outcome.value && outcome.advice === undefined ? outcome : { ...outcome, value, advice: undefined }
 }
 
-export const setTags = (workspace: Workspace, owner: Writable<Target>, tags: ReadonlyArray<string> = []): void => {
-  const before = owner.tags ?? []
+/** Changes what the storage finds an id by. */
+export const retag = (
+  workspace: Workspace,
+  id: string,
+  before: ReadonlyArray<string>,
+  after: ReadonlyArray<string>
+): void => {
   const move = (tag: string, into: Workspace["addedTags"], outOf: Workspace["addedTags"]): void => {
-    const row = { tag: escape(tag), id: owner.id }
-    const opposite = outOf.length === 0 ? -1 : outOf.findIndex((other) => other.id === row.id && other.tag === row.tag)
+    const opposite = outOf.length === 0 ? -1 : outOf.findIndex((other) => other.id === id && other.tag === tag)
     if (opposite >= 0) outOf.splice(opposite, 1)
-    else into.push(row)
+    else into.push({ tag, id })
   }
-  for (const tag of tags) if (!before.includes(tag)) move(tag, workspace.addedTags, workspace.removedTags)
-  for (const tag of before) if (!tags.includes(tag)) move(tag, workspace.removedTags, workspace.addedTags)
+  for (const tag of after) if (!before.includes(tag)) move(tag, workspace.addedTags, workspace.removedTags)
+  for (const tag of before) if (!after.includes(tag)) move(tag, workspace.removedTags, workspace.addedTags)
+}
+
+export const setTags = (
+  workspace: Workspace,
+  owner: Writable<Target> & { isIndexed?: true | undefined },
+  tags: ReadonlyArray<string> = []
+): void => {
+  const stored = (tags: ReadonlyArray<string> = []): Array<string> => [
+    ...tags.map(escape),
+    ...owner.isIndexed ? tagTermsOf(tags) : []
+  ]
+  retag(workspace, owner.id, stored(owner.tags), stored(tags))
   owner.tags = tags.length > 0 ? tags : undefined
 }
 
@@ -51,4 +68,15 @@ export const setMetadata = (workspace: Workspace, run: RunDraft, value: Metadata
   if (value) workspace.putRecord({ ...key, value })
   else if (run.metadataSize !== undefined) workspace.deleteRecord(key)
   run.metadataSize = value && JSON.stringify(value).length
+}
+
+/** Gives a run its search terms, once. From then on they follow its tags. */
+export const addTerms = (workspace: Workspace, run: RunDraft): void => {
+  if (!run.isIndexed) retag(workspace, run.id, [], [...keyTermsOf(run), ...tagTermsOf(run.tags)])
+  run.isIndexed = true
+}
+
+export const setRunTags = (workspace: Workspace, run: RunDraft, tags: ReadonlyArray<string> | undefined): void => {
+  setTags(workspace, run, tags)
+  if (hasTerms(run)) addTerms(workspace, run)
 }

@@ -6,7 +6,7 @@ import { type MetadataChange, MetadataDraft } from "../state/metadata.ts"
 import type { Output } from "../state/output.ts"
 import { recordKey } from "../state/records.ts"
 import { isHeld, type RunState } from "../state/run.ts"
-import { own, setMetadata, setTags } from "./attachments.ts"
+import { own, setMetadata, setRunTags } from "./attachments.ts"
 import { closeReceive, type ReceiveEnd } from "./mailbox.ts"
 import { addOutput } from "./output.ts"
 import { type Needs, Transition } from "./transition.ts"
@@ -70,7 +70,7 @@ const applyBuffered = (workspace: Workspace, run: RunDraft, buffered: BufferedWr
   if (buffered.output) addOutput(workspace, run, buffered.output)
   if (buffered.slowSteps) run.slowSteps = buffered.slowSteps.length > 0 ? buffered.slowSteps : undefined
   for (const [id, changes] of buffered.metadata) changeMetadata(workspace, id, changes)
-  if (buffered.tags) setTags(workspace, run, buffered.tags)
+  if (buffered.tags) setRunTags(workspace, run, buffered.tags)
   if (buffered.fired) run.fired = [...new Set([...run.fired ?? [], ...buffered.fired])]
   if (buffered.logs.length > 0) {
     workspace.blobs.push({ ...logBlob(run.id, run.logBlobs ?? 0), text: JSON.stringify(buffered.logs) })

@@ -2,13 +2,15 @@
 import type { RecordKey } from "../../Storage.ts"
 import { ALERTS_HEARD, recordKey } from "../state/records.ts"
 import { isLive, type RunState, type Target } from "../state/run.ts"
+import { keyTermsOf } from "../state/search.ts"
 import type { TokenState } from "../state/token.ts"
 import { Loops } from "../state/turns.ts"
 import { optional } from "../util/check.ts"
 import { alertKeys } from "./alerts.ts"
-import { setMetadata, setTags } from "./attachments.ts"
+import { retag, setMetadata, setTags } from "./attachments.ts"
 import { deleteMessages } from "./mailbox.ts"
 import { singletonKey } from "./singleton.ts"
+import { successorsKey } from "./successors.ts"
 import { Transition } from "./transition.ts"
 import type { Workspace } from "./workspace.ts"
 
@@ -75,6 +77,7 @@ export const pruneRun = (id: string, cutoff: number): Transition<Pruned> =>
     const records: Array<RecordKey> = run.metadataSize === undefined ? [] : [recordKey("metadata", id)]
     if (run.batchId !== undefined) records.push(recordKey("batch", run.batchId))
     if (singleton) records.push(singleton)
+    records.push(successorsKey(id))
     if (run.alerted) records.push(ALERTS_HEARD, ...alertKeys(id))
     const runs = [...parents, ...readers, ...children, ...adoptedBy === undefined ? [] : [adoptedBy]]
     return new Transition({ runs, records }, () => {
@@ -91,6 +94,8 @@ export const pruneRun = (id: string, cutoff: number): Transition<Pruned> =>
       else if (heirs.length > 0) return undefined
       const draft = workspace.runs.edit(id)
       setTags(workspace, draft, [])
+      if (run.isIndexed) retag(workspace, id, keyTermsOf(run), [])
+      workspace.deleteRecord(successorsKey(id))
       setMetadata(workspace, draft, undefined)
       deleteMessages(workspace, run)
       if (singleton && workspace.record(singleton)?.runId === id) workspace.deleteRecord(singleton)

@@ -1,10 +1,10 @@
 /** A run that replays or continues another is its successor, and the other names it. */
 import { InvalidOption } from "../../Errors.ts"
-import type { RunState } from "../state/run.ts"
+import { type KeyOf, recordKey } from "../state/records.ts"
 import { compare } from "../util/text.ts"
 import { targetOf } from "./idempotency.ts"
 import { liveSingleton } from "./singleton.ts"
-import { Transition } from "./transition.ts"
+import { type Needs, Transition } from "./transition.ts"
 import { admit, keysOf, type NewRun, runsNamedBy } from "./trigger.ts"
 import { markNeeded, targetNeeds } from "./waitpoints.ts"
 import { Workspace } from "./workspace.ts"
@@ -12,15 +12,15 @@ import { Workspace } from "./workspace.ts"
 /** A run that is replayed over and over names only the latest. */
 const MAX_SUCCESSORS = 100
 
-const link = (workspace: Workspace, sourceId: string, id: string): void => {
-  const source = workspace.runs.get(sourceId)
-  if (!source || source.successors?.includes(id)) return
-  workspace.runs.edit(sourceId).successors = [...source.successors ?? [], id].sort(compare).slice(-MAX_SUCCESSORS)
-}
+/** A run's lock guards the record of its successors, which may not exist. So that is read in a later round. */
+export const successorsKey = (runId: string): KeyOf<"successors"> => recordKey("successors", runId)
 
-/** For a successor that a client of format 1 made. */
-export const linkSuccessor = ({ id, sourceId }: RunState): Transition<void> =>
-  new Transition({ runs: [sourceId!] }, (workspace) => link(workspace, sourceId!, id))
+export const linkSuccessor = (workspace: Workspace, sourceId: string, id: string): void => {
+  const key = successorsKey(sourceId)
+  const known = workspace.record(key)?.runIds ?? []
+  if (!workspace.runs.get(sourceId) || known.includes(id)) return
+  workspace.putRecord({ ...key, runIds: [...known, id].sort(compare).slice(-MAX_SUCCESSORS) })
+}
 
 /** The runs that a decision went by, each with its latest successor as it was then. */
 export type Premises = ReadonlyMap<string, string | undefined>
@@ -42,9 +42,13 @@ export const triggerSuccessor = (
   const targets = (spec.entries ?? []).flatMap((entry) => entry.type === "call" ? entry.targets ?? [] : [])
   if (reportsTo) targets.push(...new Set([reportsTo.root, reportsTo.parent ?? reportsTo.root]))
   const needs = { ...targetNeeds([...targets, sourceId!, ...premises.keys()]), records: keysOf(triggers) }
+  const links = [sourceId!, ...premises.keys()].map(successorsKey)
+  const withRecords = ({ runs, records = [] }: Needs): Needs => ({ runs, records: [...records, ...links] })
   return new Transition(needs, (workspace) =>
-    new Transition(runsNamedBy(workspace, triggers), () => {
-      for (const [id, latest] of premises) if (workspace.runs.get(id)?.successors?.at(-1) !== latest) return OUTDATED
+    new Transition(withRecords(runsNamedBy(workspace, triggers)), () => {
+      for (const [id, latest] of premises) {
+        if (workspace.record(successorsKey(id))?.runIds.at(-1) !== latest) return OUTDATED
+      }
       const isRepeat = spec.idempotency && targetOf(workspace, spec.idempotency.key) !== undefined
       const rival = inheritsSingleton && !isRepeat ? liveSingleton(workspace, spec.settings) : undefined
       if (rival) {
@@ -55,7 +59,7 @@ export const triggerSuccessor = (
       const id = admit(workspace, triggers)[0]!
       if (id !== spec.id) return id
       for (const target of targets) markNeeded(workspace, target, id)
-      link(workspace, sourceId!, id)
+      linkSuccessor(workspace, sourceId!, id)
       return id
     }))
 }

@@ -5,7 +5,8 @@ import type { MetadataValue } from "../state/metadata.ts"
 import { type KeyOf, type Message, recordKey } from "../state/records.ts"
 import { rootOf, type RunSettings, type RunState } from "../state/run.ts"
 import { runOf } from "../state/runShape.ts"
-import { keep, own, setMetadata, setTags } from "./attachments.ts"
+import { hasTerms } from "../state/search.ts"
+import { keep, own, setMetadata, setRunTags } from "./attachments.ts"
 import { claimKey, type Idempotency, targetOf } from "./idempotency.ts"
 import { addMessage } from "./mailbox.ts"
 import { scheduleFor } from "./queueing.ts"
@@ -64,7 +65,7 @@ export const create = (workspace: Workspace, spec: NewRun, parent?: RunState, ba
   if (parent?.reportsTo) run.reportsTo = { root: parent.reportsTo.root }
   workspace.runs.set(id, run)
   run.payload = keep(workspace, run, settings.payload)
-  if (settings.tags) setTags(workspace, run, settings.tags)
+  if (settings.tags || hasTerms(run)) setRunTags(workspace, run, settings.tags)
   if (spec.metadata) setMetadata(workspace, run, spec.metadata)
   for (const entry of spec.entries ?? []) {
     if ("outcome" in entry && entry.outcome) own(run, entry.outcome.value)
@@ -90,7 +91,7 @@ const takeLatest = (workspace: Workspace, run: RunDraft, { settings, metadata }:
   run.maxDuration = settings.maxDuration
   run.timeout = settings.timeout
   run.machine = settings.machine
-  setTags(workspace, run, settings.tags)
+  setRunTags(workspace, run, settings.tags)
   setMetadata(workspace, run, metadata)
 }
 

@@ -17,7 +17,7 @@ const IN_TEXT = [
   /(:\/\/[^\s/:?#"]*:)[^\s/?#"]+(?=@)/g,
   // A password that should have been escaped is what makes a driver quote its URL. Digits alone are a port.
   /(:\/\/[^\s/:?#"@[]*:)(?!\d*[/?#])[^\s"@]{1,256}(?=@)/g,
-  /([?&]password=)[^\s&#"']+/gi,
+  /([?&\s]password=)[^\s&#"']+/gi,
   new RegExp(`(\\n[ \\t>]{0,8}(?:${HEADER}): +)[^\\r\\n"'[]+(?=[\\r\\n]|$)`, "gi"),
   new RegExp(`(\\r\\n(?:${HEADER}): *)[^\\r\\n]+`, "gi"),
   new RegExp(`(\\bauthorization(?:${QUOTE})?[:=] ?(?:${QUOTE})?)${SCHEME}${VALUE}`, "gi"),

@@ -59,7 +59,8 @@ export class Upkeep {
     if (this.engine.now() < this.lastAt + INTERVAL) return
     this.lastAt = this.engine.now()
     yield* this.recoverOrphans
-    yield* warnOfUnserved(this.engine, (yield* this.engine.storage.lanes()).map(({ lane }) => parseLane(lane)))
+    const lanes = (yield* this.engine.storage.lanes()).map(({ lane }) => parseLane(lane))
+    yield* warnOfUnserved(this.engine, lanes.filter(({ divergence }) => divergence === undefined))
     yield* this.report
   })
 
