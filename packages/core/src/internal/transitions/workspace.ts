@@ -112,7 +112,6 @@ export class Workspace {
   }
 
   get isUnchanged(): boolean {
-    return this.runs.changed.length + this.tokens.changed.length + this.records.changed.length +
-        this.addedTags.length === 0
+    return this.runs.changed.length + this.tokens.changed.length + this.records.changed.length === 0
   }
 }

@@ -12,6 +12,7 @@ import * as Responses from "../../Responses.ts"
 import { permit, permitChannel, permittedRun, shownTo } from "../access.ts"
 import { Caller } from "../authentication.ts"
 import { END_ID, event, lastEventId, respond, respondUntilEnd } from "../sse.ts"
+import { linked, linkedPage, type LinkedRun } from "../successors.ts"
 import { named } from "./signals.ts"
 
 const runEvent = event("run", Responses.Run)
@@ -19,7 +20,10 @@ const pageEvent = event("page", Responses.RunPage)
 const streamEvents = { chunk: event("chunk", Responses.StreamEvent), retract: event("retract", Responses.StreamEvent) }
 
 const follow = (runs: Stream.Stream<Runs.Run, Runs.SubscribeError, Client.Client>) =>
-  Effect.flatMap(Caller, (caller) => respondUntilEnd(runs.pipe(Stream.map(shownTo(caller)), Stream.map(runEvent))))
+  Effect.flatMap(
+    Caller,
+    (caller) => respondUntilEnd(runs.pipe(Stream.map(shownTo(caller)), Stream.mapEffect(linked), Stream.map(runEvent)))
+  )
 
 /** The next page is read only when the last has been sent, so a slow client costs one page of memory. */
 const output = (runId: string, name: string, given: string | undefined) =>
@@ -36,20 +40,22 @@ const output = (runId: string, name: string, given: string | undefined) =>
     return yield* respondUntilEnd(Stream.map(read, (one) => `id: ${one.cursor}\n${streamEvents[one.type](one)}`))
   })
 
-const signatureOf = ({ items, nextCursor }: Runs.Page<Runs.Run>): string =>
-  [nextCursor, ...items.map(({ id, revision, status }) => `${id} ${revision} ${status}`)].join()
+const signatureOf = ({ items, nextCursor }: Runs.Page<LinkedRun>): string =>
+  [nextCursor, ...items.map(({ id, revision, status, successorIds }) => `${id} ${revision} ${status} ${successorIds}`)]
+    .join()
 
 /** Reads the page again when the storage hints at a change, twice a second at most. Hints can be lost, so it polls too. */
 const feed = (query: typeof Requests.RunQuery.Type) =>
   Effect.gen(function*() {
     const changed = yield* Effect.makeLatch()
     yield* (yield* Storage.Storage).listen("feed", (hints) => hints.includes("runs") && changed.unsafeOpen())
+    const page = Effect.flatMap(Runs.page(query), linkedPage)
     const next = Effect.sleep("500 millis").pipe(
       Effect.zipRight(Effect.timeoutOption(changed.await, "5 seconds")),
       Effect.zipRight(changed.close),
-      Effect.zipRight(Runs.page(query))
+      Effect.zipRight(page)
     )
-    return yield* Stream.make(yield* Runs.page(query)).pipe(
+    return yield* Stream.make(yield* page).pipe(
       Stream.concat(Stream.repeatEffect(next)),
       Stream.changesWith((a, b) => signatureOf(a) === signatureOf(b)),
       Stream.map(pageEvent),

@@ -12,6 +12,7 @@ import { permit, permittedRun, shownTo } from "../access.ts"
 import { Caller } from "../authentication.ts"
 import { bodyOf } from "../body.ts"
 import { journalOf } from "../journal.ts"
+import { linked, linkedPage } from "../successors.ts"
 import { onAll } from "./repair.ts"
 import { withAccess } from "./tasks.ts"
 
@@ -38,7 +39,7 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
             batches?.some((id) => id === urlParams.batch)
         )
         const { items, nextCursor } = yield* Runs.page(urlParams)
-        return { items: items.map(shownTo(yield* Caller)), nextCursor }
+        return yield* linkedPage({ items: items.map(shownTo(yield* Caller)), nextCursor })
       }))
     .handle(
       "count",
@@ -51,7 +52,10 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
     .handleRaw("cancelAll", () => onAll(Runs.cancelAll))
     .handleRaw("replayAll", () => onAll(Runs.replayAll))
     .handleRaw("continueAll", () => onAll(Runs.continueAll))
-    .handle("retrieve", ({ path }) => Effect.zipWith(permittedRun(path.id), Caller, (run, to) => shownTo(to)(run)))
+    .handle(
+      "retrieve",
+      ({ path }) => Effect.flatMap(Effect.zipWith(permittedRun(path.id), Caller, (run, to) => shownTo(to)(run)), linked)
+    )
     .handle(
       "batch",
       ({ path }) =>
@@ -68,7 +72,10 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
       }))
     .handle("logs", ({ path }) => Effect.map(Runs.logs(path.id), (items) => ({ items })))
     .handle("holds", ({ path }) => Effect.map(Holds.list(path.id), (items) => ({ items })))
-    .handle("cancel", ({ path }) => Effect.zipRight(Runs.cancel(path.id), Runs.retrieve(path.id)))
+    .handle(
+      "cancel",
+      ({ path }) => Effect.flatMap(Effect.zipRight(Runs.cancel(path.id), Runs.retrieve(path.id)), linked)
+    )
     .handleRaw("replay", ({ path }) =>
       Effect.gen(function*() {
         const { options, ...edit } = yield* bodyOf(Requests.Trigger)
@@ -82,10 +89,10 @@ export const runs = HttpApiBuilder.group(Api, "runs", (handlers) =>
     .handleRaw("settle", ({ path }) =>
       Effect.gen(function*() {
         yield* Runs.settle(path.id, (yield* bodyOf(Requests.Settle)).as)
-        return yield* Runs.retrieve(path.id)
+        return yield* linked(yield* Runs.retrieve(path.id))
       }))
     .handleRaw("reschedule", ({ path }) =>
       Effect.gen(function*() {
         yield* Runs.reschedule(path.id, (yield* bodyOf(Requests.Reschedule)).delay)
-        return yield* Runs.retrieve(path.id)
+        return yield* linked(yield* Runs.retrieve(path.id))
       })))
