@@ -8,18 +8,28 @@ import * as Layer from "effect/Layer"
 import * as Metric from "effect/Metric"
 import * as MetricState from "effect/MetricState"
 import { randomUUID } from "node:crypto"
-import { type Executor, Runs, type Serializer as CoreSerializer, type Storage, Token, type Validator } from "perdure"
+import {
+  type Executor,
+  Runs,
+  type RunStream,
+  type Serializer as CoreSerializer,
+  type Signal,
+  type Storage,
+  Token,
+  type Validator
+} from "perdure"
 import { DurableExecutionError, DurableExecutionNotFoundError } from "./Errors.ts"
-import type { FinishedTaskExecution, TaskExecutionHandle } from "./Execution.ts"
+import type { FinishedTaskExecution, TaskExecutionHandle, TaskExecutionSummary } from "./Execution.ts"
 import { InMemoryTaskExecutionsStorage } from "./InMemoryTaskExecutionsStorage.ts"
 import { builderOf } from "./internal/builder.ts"
 import { Catalog } from "./internal/catalog.ts"
 import { describe } from "./internal/errors.ts"
 import { Host } from "./internal/host.ts"
 import { settingsOf } from "./internal/settings.ts"
+import { type Recipient, send } from "./internal/signals.ts"
 import { wake } from "./internal/sleeping.ts"
 import { executionOf } from "./internal/view.ts"
-import type { Arguments, Task, TaskEnqueueOptions, WakeupOptions } from "./Task.ts"
+import type { Arguments, SingletonTask, Task, TaskEnqueueOptions, WakeupOptions } from "./Task.ts"
 import type { TaskBuilder, Validated } from "./TaskBuilder.ts"
 
 /** Options that tune polling and batching elsewhere. Perdure needs none of them, so they are accepted and unused. */
@@ -180,6 +190,45 @@ export class DurableExecutor implements TaskBuilder {
   /** Makes the waits for a token reject with the message of `error`. */
   failToken(token: Token.Token | string, error: unknown): Promise<void> {
     return this.host.call(Token.fail(token, describe(error)))
+  }
+
+  /**
+   * Stores a message for `ctx.waitForSignal`, and gives its recipient. It rejects if that has ended. Given a task with a
+   * singleton key, it enqueues an execution in the same transaction if none is live.
+   */
+  sendSignal<A, Input, Output>(
+    signal: Signal.Signal<A, unknown>,
+    to: SingletonTask<Input, Output>,
+    value: NoInfer<A>,
+    options?: Signal.SendOptions
+  ): Promise<TaskExecutionHandle<Output>>
+  sendSignal<A>(
+    signal: Signal.Signal<A, unknown>,
+    to: TaskExecutionSummary | string,
+    value: NoInfer<A>,
+    options?: Signal.SendOptions
+  ): Promise<TaskExecutionSummary>
+  async sendSignal<A>(
+    signal: Signal.Signal<A, unknown>,
+    to: Recipient,
+    value: A,
+    options?: Signal.SendOptions
+  ): Promise<TaskExecutionSummary> {
+    const { id, taskId } = await this.host.trigger(send(this.catalog, signal, to, value, options))
+    return typeof to === "object" && "task" in to ? this.handleOf(to.task, id) : { taskId, executionId: id }
+  }
+
+  /**
+   * What an execution has written and goes on to write, from the start or `after` a cursor. It ends when the execution
+   * has. If `signal` aborts first, it rejects with a `DurableExecutionCancelledError`.
+   */
+  readStream<A>(
+    stream: RunStream.RunStream<never, A, unknown>,
+    execution: TaskExecutionSummary | string,
+    { signal, ...options }: RunStream.ReadOptions & { readonly signal?: AbortSignal | undefined } = {}
+  ): AsyncIterable<RunStream.Event<A>> {
+    const id = typeof execution === "string" ? execution : execution?.executionId
+    return { [Symbol.asyncIterator]: () => this.host.read(stream.read(id, options), signal) }
   }
 
   /** The executions that this executor is running now. Those that are waiting are not among them. */

@@ -3,10 +3,10 @@
  *
  * @module
  */
-import type { DurationInput, Serializer, Step, Token } from "perdure"
+import type { DurationInput, RunStream, Serializer, Signal, Step, Token } from "perdure"
 import type { DurableExecutionStorageError } from "./Errors.ts"
 import type { ParentTaskExecutionSummary, TaskExecutionSummary } from "./Execution.ts"
-import type { TaskRetryOptions } from "./Task.ts"
+import type { SingletonTask, TaskRetryOptions } from "./Task.ts"
 
 /** What a step's function is given. */
 export interface StepContext {
@@ -22,6 +22,20 @@ export interface StepOptions {
   readonly retryOptions?: TaskRetryOptions | undefined
   /** The longest that one try may take. */
   readonly timeoutMs?: number | undefined
+}
+
+/** Options of a wait for a message. */
+export interface SignalWaitOptions {
+  /** After this long the wait gives `undefined`, and takes no message. Default: no limit. */
+  readonly timeoutMs?: number | undefined
+}
+
+/** Options of a loop whose state is an `S`. */
+export interface IterateOptions<S> {
+  /** Asked before each turn. */
+  readonly while: (state: Serializer.Stored<S>) => boolean
+  /** One turn, which gives the state for the next. The operations that it leaves pending are given up. */
+  readonly body: (state: Serializer.Stored<S>) => S | Serializer.Stored<S> | PromiseLike<S | Serializer.Stored<S>>
 }
 
 /**
@@ -61,4 +75,20 @@ export interface TaskRunContext extends TaskExecutionSummary {
   readonly createToken: <A = unknown>(options?: Token.CreateOptions<A>) => Promise<Token.Token<A>>
   /** Gives the token's value when it has one. It rejects if the token is failed or times out. */
   readonly waitForToken: <A = unknown>(token: Token.Token<A> | string) => Promise<A>
+  /** Takes the execution's next message of a signal. One that loses a `Promise.race` takes one until its scope ends. */
+  readonly waitForSignal: {
+    <A>(signal: Signal.Signal<A, unknown>): Promise<A>
+    <A>(signal: Signal.Signal<A, unknown>, options?: SignalWaitOptions): Promise<A | undefined>
+  }
+  /** As `executor.sendSignal`, and recorded, so that a replay sends nothing. It gives the recipient. */
+  readonly sendSignal: <A, Input>(
+    signal: Signal.Signal<A, unknown>,
+    to: TaskExecutionSummary | string | SingletonTask<Input, unknown>,
+    value: NoInfer<A>,
+    options?: Signal.SendOptions
+  ) => Promise<TaskExecutionSummary>
+  /** Adds a chunk to a stream, from a step or from `run` itself. Awaiting it keeps a writer to the storage's pace. */
+  readonly write: <A>(stream: RunStream.RunStream<A, unknown, unknown>, value: NoInfer<A>) => Promise<void>
+  /** A loop that may never end. Each turn is a scope, and a replay begins at the last state that a turn gave. */
+  readonly iterate: <S>(name: string, initial: S, options: IterateOptions<NoInfer<S>>) => Promise<Serializer.Stored<S>>
 }

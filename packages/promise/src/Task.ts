@@ -71,7 +71,7 @@ export interface TaskEnqueueOptions extends ExecutionOptions, Core.TriggerOption
 export interface ChildTaskOptions
   extends
     ExecutionOptions,
-    Pick<Core.TriggerOptions, "idempotencyKey" | "concurrencyKey" | "machine" | "tags" | "metadata">
+    Pick<Core.TriggerOptions, "idempotencyKey" | "concurrencyKey" | "singleton" | "machine" | "tags" | "metadata">
 {}
 
 /** What every task but a sleeping one is defined with. */
@@ -81,7 +81,17 @@ export interface CommonTaskOptions
   /** The name under which its executions are stored: up to 128 characters. */
   readonly id: string
   readonly timeoutMs: number
+  /** Signals that it waits for. Senders that have only their names are then checked before its first wait too. */
+  readonly signals?: ReadonlyArray<{ readonly name: string }> | undefined
 }
+
+/** The live execution of a task for a singleton key, and what to enqueue if there is none. */
+export type SingletonTask<Input, Output> =
+  & {
+    readonly task: Task<Input, Output>
+    readonly options: TaskEnqueueOptions & { readonly singleton: Core.Singleton }
+  }
+  & (undefined extends Input ? { readonly input?: NoInfer<Input> } : { readonly input: NoInfer<Input> })
 
 /** A value, a promise of one, or an Effect that needs no services but those of a run. */
 export type Returned<A> = Effect.Effect<A, unknown, Client.Client | Scope.Scope> | PromiseLike<A> | A

@@ -4,6 +4,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as FiberSet from "effect/FiberSet"
+import * as Predicate from "effect/Predicate"
 import * as Queue from "effect/Queue"
 import { AsyncLocalStorage } from "node:async_hooks"
 import { setImmediate } from "node:timers"
@@ -14,6 +15,8 @@ import type { TaskRunContext } from "../RunContext.ts"
 import type { Catalog } from "./catalog.ts"
 import { describe, toError, toStepError } from "./errors.ts"
 import { policyOf, refusal, timeoutOf } from "./options.ts"
+import { receive, send } from "./signals.ts"
+import { type InStep, stepWork } from "./stepWork.ts"
 
 type Operation<A> = Effect.Effect<A, unknown, Client.Client>
 
@@ -58,7 +61,18 @@ class AttemptSignal {
 type Message = Operation<void> | { readonly end: Exit.Exit<unknown, unknown> }
 
 /** Where the calling code is: in the scope that has this bridge, or in one of its steps. */
-const caller = new AsyncLocalStorage<{ readonly bridge: Bridge; readonly isStep: boolean }>()
+interface Caller {
+  readonly bridge: Bridge
+  readonly inStep?: InStep
+}
+
+const caller = new AsyncLocalStorage<Caller>()
+
+/** It can reject while the function is awaiting another, and Node.js would end the process for that. */
+const handled = <A>(promise: Promise<A>): Promise<A> => {
+  promise.catch(() => {})
+  return promise
+}
 
 /**
  * Runs each operation of a function, or of a scope in it, on a fiber of the run. One that is interrupted never settles,
@@ -66,6 +80,7 @@ const caller = new AsyncLocalStorage<{ readonly bridge: Bridge; readonly isStep:
  */
 class Bridge {
   isOver = false
+  readonly awaitedSignals = new Set<string>()
   private isUsed = false
 
   constructor(
@@ -78,7 +93,7 @@ class Bridge {
   call(code: () => unknown): Operation<unknown> {
     return Effect.gen(this, function*() {
       const end = (end: Exit.Exit<unknown, unknown>): unknown => Queue.unsafeOffer(this.inbox, { end })
-      caller.run({ bridge: this, isStep: false }, async () => await code())
+      caller.run({ bridge: this }, async () => await code())
         .then((value) => end(Exit.succeed(value)), (error) => end(Exit.fail(error)))
       let next = yield* this.inbox
       for (; Effect.isEffect(next); next = yield* this.inbox) yield* next
@@ -87,14 +102,18 @@ class Bridge {
     })
   }
 
+  get caller(): Caller {
+    const from = caller.getStore()
+    return from?.bridge.run === this.run ? from : { bridge: this }
+  }
+
   /** The operation goes to the innermost scope of the code that calls. */
   perform<A>(api: string, operation: () => Operation<A>, convert: (error: unknown) => unknown = toError): Promise<A> {
-    const from = caller.getStore()?.bridge.run === this.run ? caller.getStore() : undefined
+    const { bridge, inStep } = this.caller
     const promise = new Promise<A>((resolve, reject) => {
-      const bridge = from?.bridge ?? this
       // The signal fires before the run's fiber is interrupted.
       if (bridge.isOver || this.run.signal.aborted) return
-      if (from?.isStep) {
+      if (inStep) {
         throw DurableExecutionError.nonRetryable(
           `${api} cannot be used inside a step, which is not replayed. Move it into the run itself.`
         )
@@ -104,9 +123,7 @@ class Bridge {
         (exit) => Exit.isSuccess(exit) ? resolve(exit.value) : reject(convert(Cause.squash(exit.cause)))
       )
     })
-    // It can reject while the function is awaiting another, and Node.js would end the process for that.
-    promise.catch(() => {})
-    return promise
+    return handled(promise)
   }
 
   /** The function's fiber takes over from the operation's, which makes that the predecessor of what the callbacks do. */
@@ -140,23 +157,51 @@ const bridged = (context: CurrentRun.RunContext, code: (bridge: Bridge) => unkno
 const stepOf = (bridge: Bridge): TaskRunContext["step"] => (name, work, options = {}) =>
   bridge.perform("ctx.step", () => {
     if (typeof work !== "function") throw refusal("A step's work", "a function", work)
-    const effect = Effect.flatMap(Step.key, (key) =>
-      Effect.tryPromise({
-        try: async (signal) => await caller.run({ bridge, isStep: true }, work, { key, signal }),
-        catch: (error) => error
-      }))
+    const effect = Effect.flatMap(
+      Step.key,
+      (key) => stepWork((signal, inStep) => caller.run({ bridge, inStep }, work, { key, signal }))
+    )
     return Step.run(name, effect, { retry: policyOf(options.retryOptions), timeout: timeoutOf(options.timeoutMs) })
   }, toStepError) as never
+
+const toScopeError = (error: unknown): unknown => error instanceof DurableExecutionError ? error : toStepError(error)
 
 const scopeOf = (bridge: Bridge): TaskRunContext["scope"] => (name, work, options) =>
   bridge.perform("ctx.scope", () => {
     if (typeof work !== "function") throw refusal("A scope's work", "a function", work)
     return Step.scope(name, bridged(bridge.run, () => work()), options)
-  }, (error) => error instanceof DurableExecutionError ? error : toStepError(error)) as never
+  }, toScopeError) as never
+
+const iterateOf = (bridge: Bridge): TaskRunContext["iterate"] => (name, initial, options) =>
+  bridge.perform("ctx.iterate", () => {
+    const { while: goesOn, body } = options
+    if (typeof goesOn !== "function") throw refusal("while", "a function", goesOn)
+    if (typeof body !== "function") throw refusal("body", "a function", body)
+    return Step.iterate<unknown, unknown, Client.Client>(name, initial, {
+      ...options,
+      while: (state) => {
+        const answer = goesOn(state as never)
+        // A promise is truthy, so the loop would never end.
+        if (Predicate.isPromiseLike(answer)) throw refusal("What while returns", "a boolean", answer)
+        return answer
+      },
+      body: (state) => bridged(bridge.run, () => body(state as never))
+    })
+  }, toScopeError) as never
+
+const writeOf = (bridge: Bridge): TaskRunContext["write"] => (stream, value) => {
+  const write = () =>
+    typeof stream?.write === "function"
+      ? stream.write(value)
+      : Effect.fail(refusal("A stream", "made by RunStream.make", stream))
+  const { inStep } = bridge.caller
+  return inStep ? handled(inStep(write())) : bridge.perform("ctx.write", write)
+}
 
 const summaryOf = ({ id, taskId }: CurrentRun.RunContext["root"]): TaskExecutionSummary => ({ taskId, executionId: id })
 
 const contextOf = (
+  catalog: Catalog,
   context: CurrentRun.RunContext,
   parent: TaskRunContext["parent"],
   bridge: Bridge,
@@ -179,20 +224,28 @@ const contextOf = (
   patched: (name) => bridge.perform("ctx.patched", () => Step.patched(name)),
   sleep: (duration) => bridge.perform("ctx.sleep", () => Wait.for(duration)),
   createToken: (options) => bridge.perform("ctx.createToken", () => Token.create(options)),
-  waitForToken: (token) => bridge.perform("ctx.waitForToken", () => Wait.forToken(token))
+  waitForToken: (token) => bridge.perform("ctx.waitForToken", () => Wait.forToken(token)),
+  waitForSignal: ((signal, options) => {
+    const { awaitedSignals } = bridge.caller.bridge
+    return bridge.perform("ctx.waitForSignal", () => receive(awaitedSignals, signal, options))
+  }) as TaskRunContext["waitForSignal"],
+  sendSignal: (signal, to, value, options) =>
+    bridge.perform("ctx.sendSignal", () => Effect.map(send(catalog, signal, to, value, options), summaryOf)),
+  write: writeOf(bridge),
+  iterate: iterateOf(bridge)
 })
 
 /** Calls a task's function, and gives its result. */
 export const invoke = (
-  { places }: Catalog,
+  catalog: Catalog,
   code: (context: TaskRunContext, input: never) => unknown,
   input: unknown,
   context: CurrentRun.RunContext
 ): Operation<unknown> =>
-  Effect.flatMap(places.parentOf(context), (parent) => {
+  Effect.flatMap(catalog.places.parentOf(context), (parent) => {
     const attempt = new AttemptSignal(context)
     return Effect.onExit(
-      bridged(context, (bridge) => code(contextOf(context, parent, bridge, attempt), input as never)),
+      bridged(context, (bridge) => code(contextOf(catalog, context, parent, bridge, attempt), input as never)),
       (exit) => Effect.sync(() => attempt.close(exit))
     )
   })

@@ -27,10 +27,18 @@ interface AnyParent extends ParentTaskOptions<never> {
 }
 
 const entryOf = (kind: Kind, options: CommonTaskOptions, payload: Payload, run: Run): Entry => {
-  const { id, queue } = options
+  const { id, queue, signals } = options
   const delay = delayOf(options.sleepMsBeforeRun)
   const timeout = atLeast("timeoutMs", options.timeoutMs, 1)
-  const task = Core.make({ id, queue, payload, timeout, retry: policyOf(options.retryOptions), run }) as Entry["task"]
+  const task = Core.make({
+    id,
+    queue,
+    signals,
+    payload,
+    timeout,
+    retry: policyOf(options.retryOptions),
+    run
+  }) as Entry["task"]
   return { kind, task, item: (input, given) => Effect.sync(() => task.item(input, triggerOptionsOf(given, delay))) }
 }
 

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import {
   InvalidOption,
   InvalidPayload,
+  InvalidRunStatus,
   InvalidValue,
   NotFound,
   Retry,
@@ -39,7 +40,16 @@ const verdicts: ReadonlyArray<readonly [Verdict, ...Array<new(fields: never) => 
   [hopeless("timed_out"), TokenTimedOut, RunExpired],
   [hopeless("cancelled"), RunCanceled],
   [hopeless("not_found"), NotFound],
-  [hopeless("generic"), InvalidPayload, InvalidOption, InvalidValue, TooLarge, UsageError, TokenClosed],
+  [
+    hopeless("generic"),
+    InvalidPayload,
+    InvalidOption,
+    InvalidRunStatus,
+    InvalidValue,
+    TooLarge,
+    UsageError,
+    TokenClosed
+  ],
   [{ ...hopeless("generic"), isInternal: true }, RunCrashed, RunSystemFailure],
   [{ errorType: "generic", isRetryable: true, isInternal: true }, StorageError]
 ]

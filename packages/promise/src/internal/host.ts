@@ -2,11 +2,14 @@
 import { interruptSoon, onExit, Runner } from "#runtime"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as ExecutionStrategy from "effect/ExecutionStrategy"
 import * as Exit from "effect/Exit"
 import * as FiberSet from "effect/FiberSet"
 import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
 import * as Schedule from "effect/Schedule"
 import * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
 import * as Struct from "effect/Struct"
 import { Client, Executor, type Storage } from "perdure"
 import { DurableExecutionCancelledError, DurableExecutionError } from "../Errors.ts"
@@ -77,6 +80,20 @@ export class Host {
       if (signal?.aborted && Exit.isInterrupted(exit)) throw aborted()
       return unwrap(exit)
     })
+  }
+
+  /** Reads a stream no faster than it is consumed, and lets go of it when the consumer or the executor stops. */
+  async *read<A>(stream: Stream.Stream<A, unknown, Client.Client>, signal?: AbortSignal): AsyncGenerator<A, void> {
+    const scope = await this.call(Scope.fork(this.scope, ExecutionStrategy.sequential))
+    try {
+      const pull = (await this.call(Scope.extend(Stream.toPull(stream), scope), signal)).pipe(
+        Effect.asSome,
+        Effect.catchAll(Option.match({ onNone: () => Effect.succeedNone, onSome: Effect.fail }))
+      )
+      for (let next; Option.isSome(next = await this.call(pull, signal));) yield* next.value
+    } finally {
+      await Effect.runPromise(Scope.close(scope, Exit.void))
+    }
   }
 
   /** A trigger through the executor's own client is claimed in the same commit that stores it. */

@@ -5,7 +5,14 @@ import type { CommonTaskOptions, TaskRetryOptions, TaskType } from "../Task.ts"
 
 const retry = { maxAttempts: true, baseDelayMs: true, delayMultiplier: true, maxDelayMs: true } as const
 
-const common = { id: true, timeoutMs: true, retryOptions: true, sleepMsBeforeRun: true, queue: true } as const
+const common = {
+  id: true,
+  timeoutMs: true,
+  retryOptions: true,
+  sleepMsBeforeRun: true,
+  queue: true,
+  signals: true
+} as const
 
 const tasks: Partial<Record<TaskType, Readonly<Record<string, true>>>> = {
   task: { ...common, run: true },
