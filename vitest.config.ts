@@ -28,11 +28,11 @@ export default defineConfig({
         resolve: { alias },
         test: { name: "perdure", include: ["{packages/*/,}test/**/*.test.{ts,tsx}"] }
       },
-      // `ai` is version 6 here, so the tools are tested again with version 7 in its place.
+      // `ai` is version 6 here, so `perdure/ai` is tested again with version 7 in its place.
       {
         extends: true,
         resolve: { alias: [...alias, { find: /^ai(\/test)?$/, replacement: "ai-7$1" }] },
-        test: { name: "ai 7", include: ["packages/ai/test/tool.test.ts"] }
+        test: { name: "ai 7", include: ["packages/ai/test/{stream,tool}.test.ts"] }
       }
     ],
     globalSetup: "test/support/globalSetup.ts",

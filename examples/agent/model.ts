@@ -30,3 +30,20 @@ export const mockModel = (onCall: (turn: number) => void | Promise<void>): MockL
       return reply({ type: "text", text: found.join(" ") })
     }
   })
+
+type Streamed = Awaited<ReturnType<MockLanguageModelV3["doStream"]>>["stream"]
+
+/** A part of a reply that is streamed. */
+export type Part = Streamed extends ReadableStream<infer A> ? A : never
+
+export const words = (text: string): Array<Part> => [
+  { type: "text-start", id: "1" },
+  ...text.split(/(?<= )/).map((delta): Part => ({ type: "text-delta", id: "1", delta })),
+  { type: "text-end", id: "1" }
+]
+
+export const finish = (unified: Reply["finishReason"]["unified"]): Part => ({
+  type: "finish",
+  finishReason: { unified, raw: undefined },
+  usage: reply().usage
+})

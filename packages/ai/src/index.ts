@@ -1,1 +1,2 @@
+export * as AiStream from "./AiStream.ts"
 export * as AiTool from "./AiTool.ts"
