@@ -17,18 +17,28 @@ import { type AnyOptions, runTrial, type Trial } from "./internal/trial.ts"
 export interface Options<T extends Task.AnyImplemented, R, R1, R2, R3, S, RS, D>
   extends Omit<Executor.Options<T, R>, "shutdownGrace">
 {
-  /** Triggers runs, and may sleep, cancel and so on. A trial ends when this and all runs have. It must not fail. */
+  /** Triggers runs, and may send them messages, sleep, cancel and so on. A trial ends when this and all runs have. It must not fail. */
   readonly scenario: Effect.Effect<unknown, unknown, R1>
   /** Called once for each open token, before the clock moves on. It may sleep, and may leave the token to time out. */
   readonly answer?: ((token: Token.TokenInfo) => Effect.Effect<unknown, unknown, R2>) | undefined
   /** Reads what else must be the same at the end of each trial, such as the charges that a fake bank has made. */
   readonly observe?: Effect.Effect<unknown, unknown, R3> | undefined
-  /** What is compared of each run. Default: its task, status, output and error. */
-  readonly summarize?: ((run: Runs.Run) => unknown) | undefined
+  /** What is compared of each run. Default: its task, status, output and error, and its traffic. */
+  readonly summarize?: ((run: Runs.Run, traffic: Traffic) => unknown) | undefined
   /** The outside world. It is built anew for each trial, and outlives the crash. */
   readonly services?: Layer.Layer<S, unknown, RS> | undefined
   /** It must be empty each time that it is built, and may provide its `SqlClient` too. Default: a `MemoryStorage`. */
   readonly storage?: Layer.Layer<D, unknown> & Layer.Layer<Storage.Storage, unknown> | undefined
+}
+
+/** A run's messages and chunks, by the name of their signal or stream, in encoded form. What it has none of is left out. */
+export interface Traffic {
+  /** The messages that it has taken. They are sorted, since a crash may change which of two senders comes first. */
+  readonly taken?: Readonly<Record<string, ReadonlyArray<unknown>>>
+  /** The messages that it was sent and has not taken, sorted too. */
+  readonly untaken?: Readonly<Record<string, ReadonlyArray<unknown>>>
+  /** What a reader is left with after retractions, once the run has ended. */
+  readonly streams?: Readonly<Record<string, ReadonlyArray<unknown>>>
 }
 
 /** A point at which an executor could die. */

@@ -3,6 +3,7 @@ import type { TaskInterceptor } from "#runtime"
 import * as Effect from "effect/Effect"
 import { Storage } from "perdure"
 import type { Point } from "../CrashCheck.ts"
+import { spy } from "./spy.ts"
 
 /** What a commit does to runs, in words. It is empty for one that only renews a lease or declares tasks. */
 const describe = ({ runs, entries }: Storage.Changes): Array<string> => [
@@ -49,7 +50,8 @@ export class Doomed {
       listen: (origin, listener) => real.listen(origin, (hints) => this.diedAt ?? listener(hints)),
       transaction: (body) =>
         Effect.suspend(() => {
-          const noting = (writes: Array<string>) => (transaction: Storage.Transaction) => body(spy(transaction, writes))
+          const noting = (writes: Array<string>) => (transaction: Storage.Transaction) =>
+            body(spy(transaction, (changes) => writes.push(...describe(changes))))
           const writes: Array<string> = []
           return unlessJoined(
             real.transaction(noting(this.nested)),
@@ -112,11 +114,3 @@ export class Doomed {
     )
   }
 }
-
-const spy = (transaction: Storage.Transaction, writes: Array<string>): Storage.Transaction => ({
-  ...Storage.readThrough(transaction, (read) => read),
-  lock: (keys, wait) => transaction.lock(keys, wait),
-  exclude: (names) => transaction.exclude(names),
-  heads: (queries) => transaction.heads(queries),
-  write: (changes) => Effect.map(transaction.write(changes), () => void writes.push(...describe(changes)))
-})

@@ -55,7 +55,7 @@ export const fastForwardUntil = <E, R>(
       }
     }
     return yield* unlessDiverged(
-      "no timer is left and no run is executing. Look for a token that nobody completes, or a task that " +
-        "the executor does not have"
+      "no timer is left and no run is executing. Look for a token that nobody completes, a signal that " +
+        "nobody sends, or a task that the executor does not have"
     )
   })

@@ -1,4 +1,5 @@
 import * as Predicate from "effect/Predicate"
+import { inspect } from "node:util"
 
 const ID = /(run|tok|bat)_[0-9a-z]{24}/g
 const TIME = /\d{4}-\d\d-\d\dT[\d:.]+Z/g
@@ -38,3 +39,10 @@ export const snapshot = (root: unknown): unknown => {
   }
   return copy(root, [])
 }
+
+/** An order that depends on the values alone, and not on their ids or on which came first. */
+export const inStableOrder = <A>(values: ReadonlyArray<A>): Array<A> =>
+  values
+    .map((value) => ({ value, text: inspect(snapshot(value), { depth: Infinity, sorted: true }) }))
+    .sort((a, b) => a.text.localeCompare(b.text))
+    .map(({ value }) => value)

@@ -8,13 +8,13 @@ import * as Option from "effect/Option"
 import * as Stream from "effect/Stream"
 import * as Struct from "effect/Struct"
 import * as TestContext from "effect/TestContext"
-import { inspect } from "node:util"
 import { Client, Executor, MemoryStorage, Runs, Storage, type Task, Token } from "perdure"
-import type { Doubt, Options, Outcome, Point } from "../CrashCheck.ts"
+import type { Doubt, Options, Outcome, Point, Traffic } from "../CrashCheck.ts"
 import * as TestExecutor from "../TestExecutor.ts"
 import { Doomed } from "./doomed.ts"
 import { fastForwardUntil } from "./fastForward.ts"
-import { snapshot } from "./snapshot.ts"
+import { inStableOrder, snapshot } from "./snapshot.ts"
+import { TrafficLog } from "./traffic.ts"
 
 export type AnyOptions = Options<Task.AnyImplemented, unknown, unknown, unknown, unknown, never, unknown, never>
 
@@ -68,21 +68,32 @@ const answerer = ({ answer }: AnyOptions, fibers: Array<Fiber.RuntimeFiber<unkno
   })
 }
 
-const outcomeOf = ({ summarize, observe }: AnyOptions): Effect.Effect<Outcome, unknown, unknown> =>
+const summaryOf = ({ taskId, status, output, error }: Runs.Run, traffic: Traffic): unknown => ({
+  taskId,
+  status,
+  output,
+  error,
+  ...traffic
+})
+
+const outcomeOf = (
+  { summarize = summaryOf, observe }: AnyOptions,
+  log: TrafficLog
+): Effect.Effect<Outcome, unknown, unknown> =>
   Effect.gen(function*() {
     const runs = yield* Stream.runCollect(Stream.mapEffect(Runs.list(), Runs.retrieve))
+    const summaries = yield* Effect.forEach(
+      runs,
+      (run) => Effect.map(log.of(run), (traffic) => summarize(run, traffic))
+    )
     // Parallel children may be made in any order, so runs are ordered by what they came to.
-    const summaries = [...runs]
-      .map(summarize ?? (({ taskId, status, output, error }) => ({ taskId, status, output, error })))
-      .map(snapshot)
-      .map((summary) => ({ summary, text: inspect(summary, { depth: Infinity, sorted: true }) }))
-      .sort((a, b) => a.text.localeCompare(b.text))
-    return { runs: summaries.map(({ summary }) => summary), observed: snapshot(observe && (yield* observe)) }
+    return { runs: inStableOrder(summaries).map(snapshot), observed: snapshot(observe && (yield* observe)) }
   })
 
-export const runTrial = (
+const play = (
   options: AnyOptions,
-  point: Omit<Point, "writes"> | undefined
+  point: Omit<Point, "writes"> | undefined,
+  log: TrafficLog
 ): Effect.Effect<Trial, unknown, unknown> =>
   Effect.gen(function*() {
     const doomed = new Doomed(point)
@@ -96,12 +107,19 @@ export const runTrial = (
       return exitOf(scenario) !== undefined && !(yield* hasLiveRun)
     })
     const stuck = yield* fastForwardUntil(TestExecutor.settle, isDone)
-    return { outcome: yield* outcomeOf(options), diedAt: doomed.diedAt, stuck, doubts: yield* doubtsOfRuns }
+    return { outcome: yield* outcomeOf(options, log), diedAt: doomed.diedAt, stuck, doubts: yield* doubtsOfRuns }
   }).pipe(
     Effect.scoped,
     Effect.provide(Client.layer(Struct.pick(options, "maxValueSize", "maxBatchSize", "storageTimeout"))),
     Effect.provide(options.services ?? Layer.empty),
-    Effect.provide(TestExecutor.environment(Layer.service(Storage.Storage))),
+    Effect.provide(
+      TestExecutor.environment(Layer.effect(Storage.Storage, Effect.map(Storage.Storage, (real) => log.storage(real))))
+    ),
     Effect.provide(options.storage ?? MemoryStorage.layer()),
     Effect.provide(TestContext.TestContext)
   )
+
+export const runTrial = (
+  options: AnyOptions,
+  point: Omit<Point, "writes"> | undefined
+): Effect.Effect<Trial, unknown, unknown> => Effect.suspend(() => play(options, point, new TrafficLog()))
