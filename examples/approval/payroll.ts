@@ -23,7 +23,7 @@ export const Payroll = Task.make({
       }
 
       // Whoever can read this run can now approve it. To keep those apart, send these two to the approver alone.
-      const token = yield* Token.create({ schema: Decision, timeout: "1 hour" })
+      const token = yield* Token.create({ schema: Decision, validate: true, timeout: "1 hour" })
       yield* Metadata.set("tokenId", token.id)
       yield* Metadata.set("accessToken", token.publicAccessToken!)
       yield* Metadata.set("activity", "Waiting for your approval")

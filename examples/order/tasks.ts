@@ -35,7 +35,12 @@ export const FulfilOrder = Task.make({
       const packed = yield* PackItem.batchTriggerAndWait(items.map((item) => ({ payload: { orderId, item } })))
       yield* Effect.all(packed)
 
-      const approval = yield* Token.create({ schema: Schema.Boolean, timeout: "3 days", tags: [orderId] })
+      const approval = yield* Token.create({
+        schema: Schema.Boolean,
+        validate: true,
+        timeout: "3 days",
+        tags: [orderId]
+      })
       yield* Step.run("ask manager", shop.askManager(orderId, approval.id))
       if (!(yield* Wait.forToken(approval))) return yield* new Rejected({ message: "The manager said no." })
 
