@@ -6,6 +6,7 @@ import { PgStorage } from "perdure/postgres"
 import { SqliteStorage } from "perdure/sqlite"
 import { TestExecutor } from "perdure/testing"
 import { freshFile, freshSchema, onPostgres } from "../support/storages.ts"
+import { longLived, Message, Reply } from "./longLived.ts"
 import { Declined, MADE_AT, program, rich } from "./tasks.ts"
 
 const here = new URL("./", import.meta.url)
@@ -106,16 +107,42 @@ const opensAndFinishes = Effect.gen(function*() {
   expect((yield* Schedules.retrieve("nightly")).lastAt).toEqual(new Date(MADE_AT + 3 * 3_600_000))
 })
 
+const goesOnLiving = Effect.gen(function*() {
+  const p = longLived("finishing")
+  const alerts: Array<string> = []
+  const onAlert = ({ run }: Executor.Alert) => Effect.sync(() => alerts.push(run.id))
+  yield* TestClock.setTime(MADE_AT + 10 * 60_000)
+  yield* Layer.build(Executor.layer({ ...TestExecutor.defaults, tasks: p.tasks, replay: "strict", onAlert }))
+  const chat = yield* Message.send(p.Chat.item(undefined, { singleton: { key: "ann" } }), "bye")
+  const said = [..."abcdefghijkl", "stall", "untaken", "bye"]
+  expect(yield* Runs.result(chat)).toEqual(said)
+  const events = [...yield* Stream.runCollect(Reply.read(chat))]
+  const gone = events.flatMap((event) => event.type === "retract" ? event.cursors : [])
+  const shown = events.flatMap((event) => event.type === "chunk" && !gone.includes(event.cursor) ? event.value : [])
+  expect([gone.length, shown]).toEqual([1, said.flatMap((text) => [">", text])])
+  expect((yield* Runs.page({ search: "ann" })).items).toMatchObject([{ id: chat.id }])
+
+  const [token] = (yield* Token.page({ tag: "scoped" })).items
+  expect(yield* Effect.flip(Token.complete(token!.id, "yes"))).toMatchObject({ _tag: "InvalidValue" })
+  yield* Token.complete(token!.id, true)
+  expect(yield* Runs.result(token!.runId!)).toEqual([true, true, true])
+
+  expect(yield* Runs.continueAll({ task: p.Outage })).toMatchObject({ done: 1, skipped: 1 })
+  yield* TestExecutor.settle
+  expect(p.effects).toEqual(["stall", "untaken", "bye", "gateway"])
+  expect(alerts).toEqual([])
+})
+
 describe.each(readdirSync(here).filter((name) => name.startsWith("format-")))("a database of %s", (format) => {
   for (const [name, copy] of Object.entries(copies)) {
-    it.scoped(`opens on ${name}, and its runs finish with no recorded step run again`, () =>
+    const onCopy = <E, R>(test: Effect.Effect<void, E, R>) =>
       Effect.flatMap(
         copy(format),
         (storage) =>
-          Effect.provide(
-            Effect.scoped(opensAndFinishes),
-            Layer.provideMerge(Client.layer(), TestExecutor.environment(storage))
-          )
-      ))
+          Effect.provide(Effect.scoped(test), Layer.provideMerge(Client.layer(), TestExecutor.environment(storage)))
+      )
+    it.scoped(`opens on ${name}, and its runs finish with no recorded step run again`, () => onCopy(opensAndFinishes))
+    if (format === "format-1") continue
+    it.scoped(`keeps its loops, mailboxes, streams, scopes and repairs on ${name}`, () => onCopy(goesOnLiving))
   }
 })

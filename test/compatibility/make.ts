@@ -12,6 +12,7 @@ import { PgStorage } from "perdure/postgres"
 import { SqliteStorage } from "perdure/sqlite"
 import { TestExecutor } from "perdure/testing"
 import { startPostgres } from "../support/postgres.ts"
+import { longLived, Message } from "./longLived.ts"
 import { MADE_AT, program, rich } from "./tasks.ts"
 
 // Stored errors would otherwise name the folders of the machine that made them.
@@ -50,7 +51,8 @@ const untilKilled = <A, E, R>(tasks: ReadonlyArray<Task.AnyImplemented>, during:
 
 const fill = Effect.gen(function*() {
   const p = program("making")
-  const tasks = p.tasks.filter((task) => task !== p.Versioned)
+  const more = longLived("making")
+  const tasks = [...p.tasks.filter((task) => task !== p.Versioned), ...more.tasks]
   const named = (name: string, options?: Task.TriggerOptions) => ({ tags: [name], ...options })
   yield* TestClock.setTime(MADE_AT)
 
@@ -75,6 +77,11 @@ const fill = Effect.gen(function*() {
       for (const task of [p.Approval, p.Timeout, p.Parent, p.Race, p.Retrying, p.Backoff, p.Midway, p.Saga]) {
         yield* (task as Task.Any).trigger(undefined, named(task.id))
       }
+      const chat = more.Chat.item(undefined, { singleton: { key: "ann" } })
+      for (const text of [..."abcdefghijkl", "stall", "untaken"]) yield* Message.send(chat, text)
+      yield* more.Scoped.trigger()
+      const outage = yield* more.Outage.trigger()
+      yield* Effect.zipRight(TestExecutor.settle, Runs.continue(outage))
       const parked = yield* p.Cleanup.trigger(undefined, named("cleanup"))
       yield* TestClock.adjust("10 seconds")
       return parked

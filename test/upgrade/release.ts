@@ -2,7 +2,7 @@
 import { build } from "esbuild"
 import { execFileSync, spawnSync } from "node:child_process"
 import { existsSync, mkdirSync, mkdtempSync, renameSync } from "node:fs"
-import { join } from "node:path"
+import { basename, join } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
 
 export const RELEASE = "eb56989"
@@ -23,13 +23,18 @@ const unpack = (): void => {
   mkdirSync(join(root, ".generated"), { recursive: true })
   const unfinished = mkdtempSync(`${folder}-`)
   execFileSync("tar", ["-x"], { cwd: unfinished, input })
-  renameSync(unfinished, folder)
+  try {
+    renameSync(unfinished, folder)
+  } catch (error) {
+    // Another test may have unpacked it meanwhile.
+    if (!existsSync(folder)) throw error
+  }
 }
 
 /** Gives a script that has the release's Perdure in it, and imports everything else from the present node_modules. */
 export const onRelease = async (script: URL): Promise<URL> => {
   if (!existsSync(folder)) unpack()
-  const outfile = join(folder, "script.mjs")
+  const outfile = join(folder, `${basename(fileURLToPath(script), ".ts")}.mjs`)
   await build({
     entryPoints: [fileURLToPath(script)],
     outfile,

@@ -46,7 +46,7 @@ const append = (branch: Branch, fiber: AnyFiber, stream: string, text: string): 
   const { writer } = session.parts
   if (!writer.admits(stream)) return Effect.fail(tooMany())
   if (enclosure?.step) {
-    const refusal = enclosure.step.write(stream, text)
+    const refusal = enclosure.step.output.write(stream, text)
     if (refusal) return refusal instanceof TooLarge ? Effect.fail(refusal) : Effect.die(refusal)
   } else if (enclosure) writer.write(stream, text, undefined)
   else {
@@ -68,7 +68,7 @@ export const write = (channel: Channel, value: unknown): Effect.Effect<void, Wri
     const subject = (): string => `a chunk of stream ${show(channel.name)}`
     const encoded = textOf(execution.engine, channel, value, subject, MAX_CHUNK_SIZE)
     // Chunks are retracted by their step's key, so a replay has to give the step the same one.
-    const secured = enclosure?.step && !execution.engine.joins(servicesOf(fiber))
+    const secured = enclosure?.step?.output.hasWritten === false && !execution.engine.joins(servicesOf(fiber))
       ? enclosure.step.secureKey()
       : Effect.void
     return Eager.flatMap(

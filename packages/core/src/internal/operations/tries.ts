@@ -114,7 +114,7 @@ export class StepInFlight {
     const id = `${this.prefix}:${this.occurrence}:${name}`
     const output = new TryOutput(branch.session, id, spec.isTransactional === true)
     const key = `${run.keyScope ?? run.id}:${id}`
-    const enclosure = { label: "a step", step: { name, key, secureKey: this.secureKey, write: output.write } }
+    const enclosure = { label: "a step", step: { name, key, secureKey: this.secureKey, output } }
     this.output = output
     this.current = {
       name,

@@ -8,6 +8,7 @@ export class TryOutput {
   /** A transactional step's chunks, which wait for its record. */
   private held: { readonly parts: Array<Output>; size: number } | undefined
   private isClosed = false
+  hasWritten = false
 
   /** `step` is the same for all the tries of a step. */
   constructor(
@@ -18,10 +19,11 @@ export class TryOutput {
     session.parts.writerIfAny?.retract(step)
   }
 
-  readonly write = (stream: string, text: string): TooLarge | UsageError | undefined => {
+  write(stream: string, text: string): TooLarge | UsageError | undefined {
     if (this.isClosed) {
       return new UsageError({ message: "A fiber wrote to a stream after its step had ended. Join it within the step." })
     }
+    this.hasWritten = true
     if (!this.isTransactional) return void this.session.parts.writer.write(stream, text, this.step)
     const held = this.held ??= { parts: [], size: 0 }
     const [size, limit] = [held.size + sizeOfChunk(text), MAX_UNWRITTEN_OUTPUT]

@@ -116,7 +116,9 @@ export const pruneToken = (id: string, cutoff: number): Transition<Pruned> =>
       if (workspace.tokens.get(id) !== token || !isOldToken(token, cutoff, workspace.now)) return undefined
       if (workspace.waitpoints.waitersOf(id).length > 0) return undefined
       const readers = token.neededBy?.filter((reader) => reader !== token.runId) ?? []
-      if (anyRun(workspace, maker, (run) => isNeededBy(run, token)) || anyRun(workspace, readers, isLive)) {
+      // A loop's state may carry a token that is still open into later turns.
+      const isNeeded = (run: RunState): boolean => !token.outcome || isNeededBy(run, token)
+      if (anyRun(workspace, maker, isNeeded) || anyRun(workspace, readers, isLive)) {
         return undefined
       }
       setTags(workspace, workspace.tokens.edit(id), [])

@@ -93,6 +93,14 @@ export const listing: Checks = {
     )
   },
 
+  *"the starts of tags may narrow a list, and leave out no run that has one"(storage) {
+    const tags = { a: "x%", b: "x%\uffff", c: "y", d: "xy" }
+    const added = Object.entries(tags).flatMap(([id, tag]) => [{ id, tag }, { id, tag: `${tag}2` }])
+    yield* commit(storage, { runs: { inserted: Object.keys(tags).map((id) => run(id)) }, tags: { added } })
+    const found = ids(yield* storage.findRuns({ ...everything, tagStarts: ["x%", "y"] }))
+    expectEqual("runs", found.filter((id) => id !== "d"), ["a", "b", "c"])
+  },
+
   *"tokens are found by status and tag, and a tag does not mix them with runs"(storage) {
     const tokens = range(300).map((n) => ({ id: numbered("tok", n), status: statuses[n % 3]! }))
     const added = [...ids(tokens).filter(isTagged), "run_a"].map((id) => ({ tag: "tag", id }))

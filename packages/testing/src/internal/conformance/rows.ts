@@ -139,6 +139,14 @@ export const rows: Checks = {
     expectEqual("one blob", yield* storage.blobs(keys.slice(0, 1)), blobs.slice(0, 1))
   },
 
+  *"spent entries may be deleted or kept, and no others go with them"(storage) {
+    const entries = ["a", "b"].flatMap((runId) => [1, 2, 3].map((seq) => ({ runId, seq, type: "x" })))
+    yield* commit(storage, { runs: { inserted: [run("a"), run("b")] }, entries })
+    yield* commit(storage, { spentEntries: [{ runId: "a", seq: 2 }], entries: [{ runId: "a", seq: 4, type: "x" }] })
+    const left = (yield* storage.journal("a", 0)).map(({ seq }) => seq).filter((seq) => seq !== 2)
+    expectEqual("journals", [left, (yield* storage.journal("b", 0)).length], [[1, 3, 4], 3])
+  },
+
   *"a purge takes a run or token with its entries and blobs, and nothing else"(storage) {
     const blobs = ["a", "b", "t"].map((owner) => ({ owner, name: "n", text: owner }))
     yield* commit(storage, {

@@ -27,8 +27,12 @@ export interface Enclosure {
     readonly key: string
     /** Sees that a replay will give the step this key. Run it before the key is used. */
     readonly secureKey: () => Effect.Effect<void>
-    /** Takes a chunk that this try writes. It gives the reason if it cannot. */
-    readonly write: (stream: string, text: string) => TooLarge | UsageError | undefined
+    /** What this try writes to streams. */
+    readonly output: {
+      readonly hasWritten: boolean
+      /** Gives the reason if it cannot take the chunk. */
+      write(stream: string, text: string): TooLarge | UsageError | undefined
+    }
   } | undefined
 }
 
