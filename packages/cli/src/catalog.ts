@@ -7,8 +7,10 @@ import { command, type Group, group } from "./internal/commandTree.ts"
 const check = () => import("./commands/check.ts")
 const init = () => import("./commands/init.ts")
 const queues = () => import("./commands/queues.ts")
+const repair = () => import("./commands/repair.ts")
 const runs = () => import("./commands/runs.ts")
 const serve = () => import("./commands/serve.ts")
+const signals = () => import("./commands/signals.ts")
 const tokens = () => import("./commands/tokens.ts")
 const trigger = () => import("./commands/trigger.ts")
 const upkeep = () => import("./commands/upkeep.ts")
@@ -28,13 +30,23 @@ export const catalog: Group = group(
     dashboard: command(serve, "dashboard", "Serve the dashboard and the HTTP API, with no task code."),
     migrate: command(upkeep, "migrate", "Create Perdure's tables, or bring them up to date."),
     trigger: command(trigger, "trigger", "Trigger a task, and print the id of the run or the batch."),
-    runs: group("List, show, watch, cancel, replay and settle runs.", {
+    runs: group("Find, watch, cancel and repair runs.", {
       list: command(runs, "list", "List runs, newest first."),
+      count: command(runs, "count", "Count the runs that match."),
+      failures: command(runs, "failures", "Group the runs that ended badly by task and error."),
       show: command(runs, "show", "Show a run's values, journal and logs, and what holds it."),
       watch: command(runs, "watch", "Follow a run to its end, and print its output."),
-      cancel: command(runs, "cancel", "Cancel a run and its unfinished descendants."),
-      replay: command(runs, "replay", "Make a new run of the same task, from the start."),
+      cancel: command(repair, "cancel", "Cancel a run, or all that match, with unfinished descendants."),
+      replay: command(repair, "replay", "Do a run again from the start, as a new run. Or all that match."),
+      continue: command(repair, "continueRun", "Go on from where a run failed, as a new run. Or all that match."),
+      reschedule: command(runs, "reschedule", "End a run's delay or backoff now, or move it."),
       settle: command(runs, "settle", "Let a run that has diverged go on.")
+    }),
+    signals: group("Send messages to runs.", {
+      send: command(signals, "send", "Send a run a message, and print the run's id.")
+    }),
+    streams: group("Read what runs put out.", {
+      follow: command(signals, "follow", "Print a run's stream, until the run ends.")
     }),
     tokens: group("List and complete wait tokens.", {
       list: command(tokens, "list", "List wait tokens, newest first."),

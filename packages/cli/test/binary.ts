@@ -1,7 +1,7 @@
 /** Runs the built command in a folder of its own, which has no node_modules and no package.json. */
 import { it } from "@effect/vitest"
 import { Effect, Layer, Logger, Schedule, type Scope } from "effect"
-import { spawn } from "node:child_process"
+import { spawn, spawnSync } from "node:child_process"
 import { writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { fileURLToPath } from "node:url"
@@ -12,9 +12,17 @@ import { freshFile } from "../../../test/support/storages.ts"
 
 export const BIN = fileURLToPath(new URL("../../../dist/cli/bin.js", import.meta.url))
 
+/** util-linux's `script` gives a command a terminal. */
+export const lacksTerminal = !spawnSync("script", ["--version"]).stdout?.includes("util-linux") && !process.env.CI
+
+export const NOISE = "\x1b[2J\x07\u009b1m\r\u202e"
+export const UNSAFE = /[^\P{Cc}\n]|\u202e/u
+
 export interface Launch {
   readonly input?: string | Uint8Array
   readonly env?: Record<string, string>
+  /** Leaves standard input open, for `type`. */
+  readonly isTyped?: boolean
   /** What to run in place of the command. */
   readonly program?: ReadonlyArray<string>
 }
@@ -36,14 +44,14 @@ const shellIn = (database: string, bundle: string) => {
     Effect.acquireRelease(
       Effect.sync(() => {
         const script = words.some((word) => NEEDS_INSTALL.test(word)) ? BIN : bundle
-        const { env, input, program = [process.execPath, script] } = launch
+        const { env, input, isTyped, program = [process.execPath, script] } = launch
         const child = spawn(program[0]!, [...program.slice(1), ...words], {
           cwd: folder,
           env: { ...inherited, PERDURE_DATABASE: database, ...env },
-          stdio: [input === undefined ? "ignore" : "pipe", "pipe", "pipe"]
+          stdio: [input === undefined && !isTyped ? "ignore" : "pipe", "pipe", "pipe"]
         })
         const result = { stdout: "", stderr: "", code: undefined as number | null | undefined }
-        child.stdin?.end(input)
+        if (!isTyped) child.stdin?.end(input)
         child.stdout!.setEncoding("utf8").on("data", (text) => result.stdout += text)
         child.stderr!.setEncoding("utf8").on("data", (text) => result.stderr += text)
         const closed = new Promise<typeof result>((resolve) =>
@@ -52,6 +60,7 @@ const shellIn = (database: string, bundle: string) => {
         const all = () => result.stdout + result.stderr
         return {
           signal: (signal: NodeJS.Signals) => Effect.sync(() => child.kill(signal)),
+          type: (text: string) => Effect.sync(() => child.stdin!.write(text)),
           ended: Effect.promise(() => closed),
           /** Waits for output that matches, and gives the match's first group. */
           printed: (pattern: RegExp) =>
@@ -75,6 +84,13 @@ const shellIn = (database: string, bundle: string) => {
     folder,
     start,
     run,
+    /** Starts a command on a pseudo-terminal. Its words are given as to a shell. */
+    onTerminal: (words: string) =>
+      start([], {
+        program: ["script", "-qec", `"${process.execPath}" "${bundle}" ${words}`, "/dev/null"],
+        env: { TERM: "xterm" },
+        isTyped: true
+      }),
     /** Runs a command that must succeed, and gives what it printed. */
     output: (words: string | ReadonlyArray<string>, launch?: Launch) =>
       Effect.flatMap(

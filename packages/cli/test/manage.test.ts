@@ -1,11 +1,7 @@
 import { describe, expect } from "@effect/vitest"
 import { Effect, Layer } from "effect"
-import { spawnSync } from "node:child_process"
 import { Executor, Metadata, Runs, Schedules, Step, Task, TaskQueue, Token, Wait } from "perdure"
-import { BIN, eventually, test } from "./binary.ts"
-
-const NOISE = "\x1b[2J\x07\u009b1m\r\u202e"
-const UNSAFE = /[^\P{Cc}\n]|\u202e/u
+import { BIN, eventually, lacksTerminal, NOISE, test, UNSAFE } from "./binary.ts"
 
 const Echo = Task.make({ id: "echo", run: (payload) => Effect.succeed(payload) })
 const Fail = Task.make({
@@ -91,10 +87,7 @@ describe("perdure runs", () => {
   })
 })
 
-/** util-linux's `script` gives a command a terminal. */
-const hasScript = spawnSync("script", ["--version"]).stdout?.includes("util-linux")
-
-describe.skipIf(!hasScript && !process.env.CI)("on a terminal", () => {
+describe.skipIf(lacksTerminal)("on a terminal", () => {
   test("the progress line is redrawn in place, and erased before the result", function*({ start }) {
     yield* executing
     const { run, token } = yield* waitingRun

@@ -37,7 +37,8 @@ describe("perdure dev", () => {
       }) })
       export const Greet = Task.make({ id: "greet", run: (mark: string) =>
         Effect.zipWith(Greeter, Ask.triggerAndWait(), (word, name) => word + " " + name + mark) })
-      export const tasks = [Ask]
+      export const tasks = [Ask, Task.make({ id: "doomed", run: () => Effect.fail("down") })]
+      export const executor = { onAlert: ({ run }) => Effect.flatMap(Greeter, (word) => Effect.log(word, "alert", run.taskId)) }
       export const layer = Layer.merge(
         Layer.succeed(Greeter, "Hello"),
         Hooks.layer({ onStart: ({ context }) => Effect.log("hooked " + context.taskId) })
@@ -45,13 +46,15 @@ describe("perdure dev", () => {
       )
       const env = { PERDURE_DATABASE: "" }
       const dev = yield* shell.start(["dev", "tasks.ts", "--port", "0"], { env })
-      const url = yield* dev.printed(/Tasks: +ask, greet\nDashboard: (http:\/\/127\.0\.0\.1:\d+)\/\n/)
+      const url = yield* dev.printed(/Tasks: +ask, doomed, greet\nDashboard: (http:\/\/127\.0\.0\.1:\d+)\/\n/)
       const trigger = yield* shell.start(["trigger", "greet", `"!"`, "--wait"], { env })
       yield* post(yield* dev.printed(/post to (\S+)/), "Ada")
 
       expect(yield* trigger.ended).toMatchObject({ code: 0, stdout: "'Hello Ada!'\n" })
       expect((yield* fetchJson(`${url}/api/runs?task=greet`)).items).toMatchObject([{ status: "COMPLETED" }])
       expect(existsSync(join(shell.folder, ".perdure/dev.db"))).toBe(true)
+      yield* post(`${url}/api/tasks/doomed/trigger`, {})
+      yield* dev.printed(/Hello alert doomed/)
       yield* dev.signal("SIGINT")
       const { code, stdout } = yield* dev.ended
       expect(code).toBe(0)

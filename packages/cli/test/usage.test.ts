@@ -8,11 +8,11 @@ describe("the perdure command", () => {
   test("has help that names every command and option within 100 columns", function*({ output }) {
     const [all, one] = yield* Effect.all([output("--help"), output("runs replay -h")], { concurrency: 2 })
     expect(all.match(/(?<=^ {2})\w+( \w+)?(?= {2})/gm)!.join()).toBe(
-      "init,dev,worker,check,dashboard,migrate,trigger,runs list,runs show,runs watch,runs cancel,runs replay," +
-        "runs settle," +
+      "init,dev,worker,check,dashboard,migrate,trigger,runs list,runs count,runs failures,runs show,runs watch," +
+        "runs cancel,runs replay,runs continue,runs reschedule,runs settle,signals send,streams follow," +
         "tokens list,tokens complete,queues list,queues pause,queues resume,schedules list,prune"
     )
-    expect(one).toContain("Usage: perdure runs replay <run> [payload] [options]")
+    expect(one).toContain("Usage: perdure runs replay [run] [payload] [options]")
     expect(one).toMatch(/-d, --database <text> +A SQLite file or a postgres:\/\/ URL/)
     expect(`${all}${one}`).not.toMatch(/.{101}|[^\P{Cc}\n]/u)
   })
@@ -48,9 +48,17 @@ describe("the perdure command", () => {
     for (const part of ["package.json", "dist/cli", "dist/core", "dist/sql", "dist/sqlite"]) {
       cpSync(join(root, part), join(installed, "perdure", part), { recursive: true })
     }
-    mkdirSync(join(installed, "@effect"))
+    for (const scope of ["@effect", "@cfworker"]) mkdirSync(join(installed, scope))
     for (
-      const name of ["effect", "cron-parser", "@effect/cli", "@effect/platform", "@effect/platform-node", "@effect/sql"]
+      const name of [
+        "effect",
+        "cron-parser",
+        "@cfworker/json-schema",
+        "@effect/cli",
+        "@effect/platform",
+        "@effect/platform-node",
+        "@effect/sql"
+      ]
     ) {
       symlinkSync(join(root, "node_modules", name), join(installed, name), "junction")
     }

@@ -1,40 +1,79 @@
-/** `perdure runs`. */
+/** `perdure runs`, but for the commands that repair. */
 import * as Args from "@effect/cli/Args"
 import * as Command from "@effect/cli/Command"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import type { Runs } from "perdure"
-import { loadCore, withCore } from "../internal/core.ts"
+import * as Stream from "effect/Stream"
+import type { Runs, Signal } from "perdure"
+import { loadCore } from "../internal/core.ts"
 import { connected, place } from "../internal/database.ts"
 import { details, section, spanBetween, summaryOf, table, timeOf, valueOf } from "../internal/format.ts"
-import { encoded, json, printJson } from "../internal/json.ts"
-import { printRuns } from "../internal/listing.ts"
-import { argument, input, many, page, statuses, text, wait } from "../internal/options.ts"
-import { parseJson, readSource } from "../internal/payloads.ts"
+import { encoded, json, printJson, printRunAsJson, type ShownRun } from "../internal/json.ts"
+import { printList, printRuns } from "../internal/listing.ts"
+import { argument, delay, page } from "../internal/options.ts"
 import { awaitRun } from "../internal/progress.ts"
+import { conditions, FAILED, filterOf } from "../internal/runFilter.ts"
 import { print, safeLine } from "../internal/terminal.ts"
-import { announce } from "./trigger.ts"
 
 const id = argument("run", "The run's id.")
 
-const filter = {
-  status: statuses<Runs.Status>("FAILED or WAITING"),
-  task: many("task", "Only runs of this task. Repeat it for several."),
-  tag: many("tag", "Only runs with this tag. Repeat it for any of several."),
-  queue: text("queue", "Only runs in this queue."),
-  batch: text("batch", "Only the runs of this batch."),
-  parent: text("parent", "Only the children of this run."),
-  ...page
-}
-
 export const list = Command.make(
   "list",
-  { filter, place, json },
-  ({ filter, json, place }) =>
-    Effect.flatMap(withCore(({ Runs }) => Runs.page(filter)), (page) => printRuns(page, json)).pipe(connected(place))
+  { conditions, page, place, json },
+  ({ conditions, json, page, place }) =>
+    Effect.gen(function*() {
+      const { Runs } = yield* loadCore
+      yield* printRuns(yield* Runs.page({ ...yield* filterOf(conditions), ...page }), json)
+    }).pipe(connected(place))
 )
 
-const describe = (run: Runs.Run): Array<string | false> => [
+export const count = Command.make(
+  "count",
+  { conditions, place, json },
+  ({ conditions, json, place }) =>
+    Effect.gen(function*() {
+      const { Runs } = yield* loadCore
+      const count = yield* Runs.count(yield* filterOf(conditions))
+      yield* json ? printJson({ count }) : print(String(count))
+    }).pipe(connected(place))
+)
+
+export const failures = Command.make(
+  "failures",
+  { conditions, place, json },
+  ({ conditions, json, place }) =>
+    Effect.gen(function*() {
+      const { Runs } = yield* loadCore
+      yield* printList({ items: yield* Runs.failures(yield* filterOf(conditions)) }, json, {
+        noun: "failures",
+        schema: ({ FailureGroup }) => FailureGroup,
+        columns: {
+          RUNS: (group) => group.count,
+          TASK: (group) => group.taskId,
+          FIRST: (group) => group.firstAt,
+          LAST: (group) => group.lastAt,
+          ERROR: (group) => group.error
+        },
+        isWhole: true
+      })
+    }).pipe(connected(place))
+)
+
+const MESSAGES_SHOWN = 20
+
+const childrenOf = (parent: string) =>
+  Effect.gen(function*() {
+    const { Runs } = yield* loadCore
+    const all = yield* Runs.count({ parent })
+    const failed = all && (yield* Runs.count({ parent, status: FAILED }))
+    if (failed > 0) return `${all}, of which ${failed} failed: perdure runs list --parent ${parent} --failed`
+    return all || undefined
+  })
+
+const describe = (
+  run: ShownRun,
+  children: string | number | undefined
+): Array<string | false> => [
   details({
     Run: run.id,
     Task: run.taskId,
@@ -42,11 +81,16 @@ const describe = (run: Runs.Run): Array<string | false> => [
     Status: run.status,
     Queue: run.queue,
     Key: run.concurrencyKey,
+    Singleton: run.singletonKey,
     Tags: run.tags,
     Parent: run.parentId,
+    Children: children,
     Batch: run.batchId,
     Schedule: run.schedule?.id,
     Source: run.sourceId,
+    Successors: run.successorIds,
+    Executor: run.executorId,
+    Streams: run.streams,
     Attempts: run.attempts.length,
     Created: run.createdAt,
     Started: run.startedAt,
@@ -59,10 +103,27 @@ const describe = (run: Runs.Run): Array<string | false> => [
   Object.keys(run.metadata).length > 0 && section("Metadata", valueOf(run.metadata))
 ]
 
+const stepTable = (steps: Runs.Run["stepsInFlight"]): string =>
+  table(steps, {
+    KIND: (step) => step.kind,
+    NAME: (step) => [...step.scope, step.name].join(" / "),
+    TRY: (step) => step.try,
+    STARTED: (step) => step.startedAt,
+    FOR: (step) => spanBetween(step.startedAt, new Date()),
+    EXECUTOR: (step) => step.executorId
+  })
+
+const messageTable = (messages: ReadonlyArray<Signal.UntakenMessage>, all: number): string =>
+  table(messages, {
+    SIGNAL: (message) => message.signal,
+    SENT: (message) => message.sentAt,
+    VALUE: (message) => summaryOf(message.value)
+  }) + (all > messages.length ? `\nand ${all - messages.length} more` : "")
+
 const journalTable = (journal: ReadonlyArray<Runs.JournalItem>): string =>
   table(journal, {
     KIND: (item) => item.kind,
-    NAME: (item) => item.name || item.tokenId,
+    NAME: (item) => [...item.scope ?? [], item.name || item.tokenId].filter(Boolean).join(" / "),
     STATUS: (item) => item.status,
     TOOK: (item) => spanBetween(item.startedAt, item.finishedAt),
     RESULT: (item) => (item.error ?? item.output) === undefined ? undefined : summaryOf(item.error ?? item.output)
@@ -74,15 +135,18 @@ const logLine = ({ at, level, message }: Runs.LogLine): string =>
 export const show = Command.make("show", { id, place, json }, ({ id, json, place }) =>
   Effect.gen(function*() {
     const { Runs } = yield* loadCore
-    const [run, journal, logs] = yield* Effect.all([Runs.retrieve(id), Runs.journal(id), Runs.logs(id)])
+    const run = { ...yield* Runs.retrieve(id), successorIds: yield* Runs.successors(id) }
+    const [journal, logs] = yield* Effect.all([Runs.journal(id), Runs.logs(id)])
     const holds = run.isCompleted ? [] : yield* (yield* Effect.promise(() => import("perdure/http"))).Holds.list(id)
+    const messages = [...yield* Stream.runCollect(Stream.take(Runs.messages(id), MESSAGES_SHOWN))]
     if (json) {
-      const whole = { ...run, holds, journal: journal.map((item) => ({ ...item, isOmitted: false })), logs }
+      const whole = { ...run, holds, messages, journal: journal.map((item) => ({ ...item, isOmitted: false })), logs }
       return yield* printJson(
-        yield* encoded(({ Hold, JournalItem, LogLine, Run }) =>
+        yield* encoded(({ Hold, JournalItem, LogLine, Message, Run }) =>
           Schema.Struct({
             ...Run.fields,
             holds: Schema.Array(Hold),
+            messages: Schema.Array(Message),
             journal: Schema.Array(JournalItem),
             logs: Schema.Array(LogLine)
           }), whole)
@@ -90,8 +154,10 @@ export const show = Command.make("show", { id, place, json }, ({ id, json, place
     }
     const lines = logs.filter(({ kind }) => kind === "log")
     const parts = [
-      ...describe(run),
+      ...describe(run, yield* childrenOf(id)),
       holds.length > 0 && section("Held by", holds.map(({ message }) => safeLine(message)).join("\n")),
+      run.stepsInFlight.length > 0 && section("Steps in flight", stepTable(run.stepsInFlight)),
+      messages.length > 0 && section("Untaken messages", messageTable(messages, run.untakenMessages)),
       run.divergence?.canSettle &&
       section("To settle it", `perdure runs settle ${id} new\nperdure runs settle ${id} own`),
       run.doubts.length > 0 && section("Doubts", run.doubts.map(({ message }) => safeLine(message)).join("\n")),
@@ -107,27 +173,18 @@ export const watch = Command.make(
   ({ id, json, place }) => awaitRun(id, json && "each").pipe(connected(place))
 )
 
-export const cancel = Command.make("cancel", { id, place, json }, ({ id, json, place }) =>
+export const reschedule = Command.make("reschedule", {
+  id,
+  delay: delay("When the run is due, for one that is DELAYED", " Default: now."),
+  place,
+  json
+}, ({ delay, id, json, place }) =>
   Effect.gen(function*() {
     const { Runs } = yield* loadCore
-    const run = yield* Effect.zipRight(Runs.cancel(id), Runs.retrieve(id))
-    if (json) return yield* printJson(yield* encoded(({ Run }) => Run, run))
-    yield* print(run.isCanceled ? `Run ${id} is canceled.` : `Run ${id} had already ended as ${run.status}.`)
+    const run = yield* Effect.zipRight(Runs.reschedule(id, delay ?? 0), Runs.retrieve(id))
+    if (json) return yield* printRunAsJson(run)
+    yield* print(`Run ${id} is due ${delay && run.delayedUntil ? `at ${timeOf(run.delayedUntil)}` : "now"}.`)
   }).pipe(connected(place)))
-
-export const replay = Command.make(
-  "replay",
-  { id, payload: input("payload", "Another payload than the first run's, as JSON."), wait, place, json },
-  ({ id, payload, place, ...output }) =>
-    Effect.gen(function*() {
-      const { Runs } = yield* loadCore
-      // In a loop over ids, standard input holds the rest of them, so it is read only when it is named.
-      const source = (payload.argument ?? payload.file) === undefined
-        ? undefined
-        : yield* readSource(payload.argument, payload.file)
-      yield* announce(yield* Runs.replay(id, source && { payload: yield* parseJson(source) }), output)
-    }).pipe(connected(place))
-)
 
 const as = Args.choice<"new" | "own">([["new", "new"], ["own", "own"]], { name: "as" }).pipe(
   Args.withDescription("With new, the operation runs as new. With own, it gets the record.")
@@ -141,6 +198,6 @@ export const settle = Command.make(
       const { Runs } = yield* loadCore
       yield* Runs.settle(id, as)
       if (!json) return yield* print(`Run ${id} is settled, and goes on.`)
-      yield* printJson(yield* encoded(({ Run }) => Run, yield* Runs.retrieve(id)))
+      yield* printRunAsJson(yield* Runs.retrieve(id))
     }).pipe(connected(place))
 )

@@ -2,6 +2,7 @@
 import * as Command from "@effect/cli/Command"
 import * as Effect from "effect/Effect"
 import type { Token } from "perdure"
+import { confirm, willAsk, yes } from "../internal/confirm.ts"
 import { loadCore, withCore } from "../internal/core.ts"
 import { connected, place } from "../internal/database.ts"
 import { encoded, json, printJson } from "../internal/json.ts"
@@ -35,14 +36,30 @@ export const list = Command.make(
       })).pipe(connected(place))
 )
 
+/** A token that validates refuses such a value by itself, and one that does not would fail its run with it. */
+const confirmMisfit = (id: string, value: unknown) =>
+  Effect.gen(function*() {
+    const { Token, Validator } = yield* loadCore
+    const { schema, status, validates } = yield* Token.retrieve(id)
+    const [issue] = schema && status === "WAITING" && !validates ? Validator.issues(schema, value) : []
+    if (!issue) return
+    const place = issue.path.length > 0 ? ` at ${issue.path.join(".")}` : ""
+    yield* confirm(
+      `The value does not fit the token's schema${place}. ${issue.message} The run that waits for it may fail. ` +
+        "Complete it all the same?"
+    )
+  })
+
 export const complete = Command.make(
   "complete",
-  { id: argument("token", "The token's id."), value: input("value", "The token's value, as JSON."), place, json },
-  ({ id, json, place, value }) =>
+  { id: argument("token", "The token's id."), value: input("value", "The token's value, as JSON."), yes, place, json },
+  ({ id, json, place, value, yes }) =>
     Effect.gen(function*() {
       const { Token } = yield* loadCore
       const source = yield* readSource(value.argument, value.file)
-      yield* Token.complete(id, source && (yield* parseJson(source)))
+      const parsed = source && (yield* parseJson(source))
+      if (willAsk(yes)) yield* confirmMisfit(id, parsed)
+      yield* Token.complete(id, parsed)
       if (!json) return yield* print(`Token ${id} is completed.`)
       yield* printJson(yield* encoded(({ Token }) => Token, yield* Token.retrieve(id)))
     }).pipe(connected(place))

@@ -1,16 +1,16 @@
 /** `perdure trigger`. */
 import * as Command from "@effect/cli/Command"
-import * as Options from "@effect/cli/Options"
+import type * as Options from "@effect/cli/Options"
 import * as Effect from "effect/Effect"
-import type { Runs, Task } from "perdure"
+import type { Client, Runs, StorageError, Task } from "perdure"
 import { loadCore } from "../internal/core.ts"
 import { connected, place } from "../internal/database.ts"
-import { failed, misused } from "../internal/exit.ts"
+import { failed, misused, type Refusal } from "../internal/exit.ts"
 import { plural } from "../internal/format.ts"
 import { json, printJson } from "../internal/json.ts"
 import { printRuns } from "../internal/listing.ts"
 import { loadModule } from "../internal/module.ts"
-import { argument, flag, input, many, text, wait } from "../internal/options.ts"
+import { argument, delay, flag, input, many, text, wait } from "../internal/options.ts"
 import { isOneArray, parseJson, parseJsonLines, readSource } from "../internal/payloads.ts"
 import { awaitBatch, awaitRun } from "../internal/progress.ts"
 import type { Source } from "../internal/source.ts"
@@ -25,8 +25,17 @@ interface Output {
 export const announce = ({ id, taskId }: Runs.RunHandle, { json, wait }: Output): ReturnType<typeof awaitRun> =>
   wait ? awaitRun(id, json && "last") : json ? printJson({ id, taskId }) : print(id)
 
+export const allowUnknown: Options.Options<boolean> = flag(
+  "allow-unknown",
+  "Trigger a task that no executor has had yet."
+)
+
 /** A mistyped id would make a run that nothing ever executes. */
-const findTask = (id: string, module: string | undefined, allowUnknown: boolean) =>
+export const findTask = (
+  id: string,
+  module: string | undefined,
+  allowUnknown: boolean
+): Effect.Effect<Task.Any, Refusal | StorageError, Client.Client> =>
   Effect.gen(function*() {
     const { Task } = yield* loadCore
     const declared = module === undefined ? [] : (yield* loadModule(module)).tasks
@@ -85,10 +94,7 @@ const options = {
     "idempotency-key",
     "A repeat with this key makes no new run. In a batch, each item adds :<index>."
   ),
-  delay: Options.map(
-    text("delay", "When the run is due: after a duration such as 10m, or at an ISO 8601 time with a zone."),
-    (delay) => delay && /^\d{4}-.*(Z|[+-]\d\d:\d\d)$/.test(delay) ? new Date(delay) : delay
-  ),
+  delay: delay("When the run is due"),
   ttl: text("ttl", "How long the run may wait to start, before it expires."),
   priority: text("priority", "A head start in its queue, as a duration."),
   queue: text("queue", "Another queue than the task's."),
@@ -103,12 +109,15 @@ export const trigger = Command.make("trigger", {
   batch: flag("batch", "Trigger a run for each line, all or none. It is implied for a .jsonl or .ndjson file."),
   wait,
   options,
+  key: text("singleton", "While a run of the task with this key is live, give that run and start none."),
+  replace: flag("replace", "Cancel the live run that --singleton finds, and start another."),
   module: text("module", "A module that exports the task, whose schema then checks each payload first."),
-  allowUnknown: flag("allow-unknown", "Trigger a task that no executor has had yet."),
+  allowUnknown,
   place,
   json
-}, ({ allowUnknown, batch, id, module, options, payload, place, ...output }) =>
+}, ({ allowUnknown, batch, id, key, module, options, payload, place, replace, ...output }) =>
   Effect.gen(function*() {
+    if (replace && key === undefined) return yield* misused("--replace needs --singleton.")
     const task = yield* findTask(id, module, allowUnknown)
     const source = yield* readSource(payload.argument, payload.file ?? (batch && !payload.argument ? "-" : undefined))
     const isJsonLines = /\.(jsonl|ndjson)$/i.test(payload.file ?? "")
@@ -118,6 +127,10 @@ export const trigger = Command.make("trigger", {
       if (batch) return yield* misused(`${doubt} For one run with the whole array, leave out --batch.`)
       yield* note(`${doubt} As it is, the array is one payload.`)
     }
-    if (batch || isJsonLines) return yield* triggerBatch(task, source, options, output)
-    yield* announce(yield* task.trigger(source && (yield* parseJson(source)), options), output)
+    if (batch || isJsonLines) {
+      if (key !== undefined) return yield* misused("--singleton would leave one run of the whole batch. Leave it out.")
+      return yield* triggerBatch(task, source, options, output)
+    }
+    const singleton = key === undefined ? undefined : { key, mode: replace ? "replace" : "skip" } as const
+    yield* announce(yield* task.trigger(source && (yield* parseJson(source)), { ...options, singleton }), output)
   }).pipe(connected(place)))

@@ -38,10 +38,15 @@ const WIDE = /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Han
 /** About how many columns a terminal gives this text. */
 const widthOf = (text: string): number => Array.from(text.replace(/\p{Mn}/gu, "").replace(WIDE, "  ")).length
 
-/** Each entry of `columns` is a heading, and how to get its cell. */
-export const table = <A>(items: ReadonlyArray<A>, columns: Record<string, (item: A) => Cell>): string => {
+/** Each entry of `columns` is a heading, and how to get its cell. Long cells are cut, unless it `isWhole`. */
+export const table = <A>(
+  items: ReadonlyArray<A>,
+  columns: Record<string, (item: A) => Cell>,
+  isWhole = false
+): string => {
+  const longest = isWhole ? Infinity : MAX_CELL
   const cells = Object.values(columns)
-  const rows = [Object.keys(columns), ...items.map((item) => cells.map((of) => cut(textOf(of(item)), MAX_CELL) || "-"))]
+  const rows = [Object.keys(columns), ...items.map((item) => cells.map((of) => cut(textOf(of(item)), longest) || "-"))]
   const widths = cells.map((_, column) => rows.reduce((most, row) => Math.max(most, widthOf(row[column]!)), 0))
   return rows
     .map((row) => row.map((cell, column) => cell + " ".repeat(widths[column]! - widthOf(cell))).join("  ").trimEnd())

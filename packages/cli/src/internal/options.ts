@@ -36,6 +36,12 @@ export const page = {
   cursor: text("cursor", "Where to go on from, as the page before said.")
 }
 
+export const delay = (subject: string, remark = ""): Options.Options<string | Date | undefined> =>
+  Options.map(
+    text("delay", `${subject}: after a duration such as 10m, or at an ISO 8601 time with a zone.${remark}`),
+    (delay) => delay && /^\d{4}-.*(Z|[+-]\d\d:\d\d)$/.test(delay) ? new Date(delay) : delay
+  )
+
 export const wait: Options.Options<boolean> = flag(
   "wait",
   "Wait for the result and print it. The exit code is 3 if a run ends without success."

@@ -6,7 +6,7 @@ import type { Batch, Client, Runs } from "perdure"
 import { loadCore } from "./core.ts"
 import { Refusal } from "./exit.ts"
 import { cut, plural, spanOf, summaryOf, valueOf } from "./format.ts"
-import { encoded, printJson } from "./json.ts"
+import { printRunAsJson } from "./json.ts"
 import { isInteractive, note, print, safeLine } from "./terminal.ts"
 
 const FRAMES = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏"
@@ -49,13 +49,12 @@ const unsuccessful = (message: string): Refusal => new Refusal({ kind: "runFaile
 export const awaitRun = (id: string, json: "last" | "each" | false): Waited =>
   Effect.gen(function*() {
     const { Runs } = yield* loadCore
-    const printRun = (run: Runs.Run) => Effect.flatMap(encoded(({ Run }) => Run, run), printJson)
     const observer = json === "each"
-      ? Effect.succeed(printRun)
+      ? Effect.succeed(printRunAsJson)
       : Effect.map(progressLine, (show) => (run: Runs.Run) => show(describe(run)))
     yield* Effect.scoped(Effect.flatMap(observer, (observe) => Stream.runForEach(Runs.subscribe(id), observe)))
     const run = yield* Runs.retrieve(id)
-    if (json === "last") yield* printRun(run)
+    if (json === "last") yield* printRunAsJson(run)
     if (!run.isSuccess) {
       return yield* unsuccessful(`Run ${id} ended as ${run.status}. ${safeLine(summaryOf(run.error))}`)
     }

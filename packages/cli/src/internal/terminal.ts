@@ -20,6 +20,10 @@ export const write = (stream: NodeJS.WriteStream, text: string): void => void st
 /** Prints a command's result. */
 export const print = (text: string): Effect.Effect<void> => Effect.sync(() => write(process.stdout, text))
 
+/** Prints a part of a result, with no line break of its own, at the pace of whoever reads it. */
+export const printPart = (text: string): Effect.Effect<void> =>
+  Effect.async((resume) => void process.stdout.write(safeText(text), () => resume(Effect.void)))
+
 /** Prints a remark for the person at the terminal, which is no part of the result. */
 export const note = (text: string): Effect.Effect<void> => Effect.sync(() => write(process.stderr, text))
 
