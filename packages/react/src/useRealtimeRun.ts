@@ -6,7 +6,7 @@
 import type { Responses } from "perdure/http"
 import { useMemo } from "react"
 import type { Connection, RequestError } from "./Connection.ts"
-import { eventsOf } from "./internal/events.ts"
+import { batchesOf } from "./internal/events.ts"
 import { errorOf, request } from "./internal/request.ts"
 import { type Source, useFollowed } from "./internal/useFollowed.ts"
 
@@ -15,7 +15,7 @@ export interface Run<Output = unknown> extends Omit<typeof Responses.Run.Encoded
   readonly output?: Output | undefined
 }
 
-/** Options of `useRealtimeRun`. */
+/** Options of `useRealtimeRun` and `useRunStream`. */
 export interface RealtimeRunOptions extends Connection {
   /** With `false` it holds no connection, and keeps the last state that it saw. Default: true. */
   readonly enabled?: boolean | undefined
@@ -31,10 +31,12 @@ export interface RealtimeRun<Output = unknown> {
 
 const statesOf = <Output>(runId: string, connection: Connection): Source<Run<Output>> =>
   async function*(signal) {
-    for await (const { name, data } of eventsOf(await request(connection, ["runs", runId, "events"], { signal }))) {
-      if (name === "end") return
-      if (name === "failure") throw errorOf(data)
-      if (name === "run") yield data as Run<Output>
+    for await (const events of batchesOf(await request(connection, ["runs", runId, "events"], { signal }))) {
+      for (const { name, data } of events) {
+        if (name === "end") return
+        if (name === "failure") throw errorOf(data)
+        if (name === "run") yield data as Run<Output>
+      }
     }
     throw new Error("the connection closed before the run had ended")
   }

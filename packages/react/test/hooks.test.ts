@@ -1,9 +1,9 @@
-import { Effect } from "effect"
+import { Effect, Schema } from "effect"
 import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { fileURLToPath } from "node:url"
-import { Metadata, Task, Token, Wait } from "perdure"
+import { Metadata, Runs, RunStream, Signal, Step, Task, Token, Wait } from "perdure"
 import { AccessToken } from "perdure/http"
 import type { Page } from "playwright-core"
 import { build, type Rollup } from "vite"
@@ -20,6 +20,28 @@ const Job = Task.make({
   id: "job",
   run: (tokenId: string) => Effect.zipRight(Metadata.set("stage", "née 🕰".repeat(20_000)), Wait.forToken(tokenId))
 })
+
+const Message = Signal.make({ name: "message", schema: Schema.String })
+const Reply = RunStream.make<string>({ name: "the/reply" })
+
+/** It echoes each message. Its answer to "fail" is a draft, which a second try takes back once `retry` is opened. */
+const chatting = (retry: Effect.Latch) => {
+  let tries = 0
+  const answer = (text: string) =>
+    Effect.suspend(() =>
+      text === "fail" && tries++ === 0
+        ? Effect.all([Reply.write("draft"), retry.await, Effect.fail("cut")], { discard: true })
+        : Reply.write(text)
+    )
+  const turn = Effect.flatMap(
+    Wait.forSignal(Message),
+    (text) => Step.run("answer", answer(text), { retry: { maxAttempts: 2, minDelay: 0 } })
+  )
+  return Task.make({ id: "chat", signals: [Message], run: () => Effect.forever(turn) })
+}
+
+const send = (page: Page, ...calls: Array<ReadonlyArray<unknown>>) =>
+  page.evaluate((calls) => Promise.all(calls.map((call) => (window as any).send(...call))), calls)
 
 const render = (page: Page, props: Props | null) => page.evaluate((props) => (window as any).render(props), props)
 
@@ -119,6 +141,56 @@ describeInBrowser("the React hooks", (open) => {
     await shown(page).toHaveProperty("token.status", "WAITING")
     await site.run(Token.complete(token, "from elsewhere"))
     await shown(page).toHaveProperty("token.value", "from elsewhere")
+  })
+
+  const setUpChat = async () => {
+    const retry = Effect.unsafeMakeLatch()
+    const Chat = chatting(retry)
+    const site = await startSite([Chat], { secretKey, dashboard: folder })
+    const newChat = async () => {
+      const { id: run } = await site.run(Chat.trigger())
+      const scope = { signals: [{ run, name: Message.name }], streams: [{ run, name: Reply.name }] }
+      return { chatId: run, accessToken: await site.run(AccessToken.make({ secretKey, ...scope })) }
+    }
+    return { site, retry, chat: await newChat(), other: await newChat(), page: await open(site.url) }
+  }
+
+  it("resumes a stream at its cursor, and applies a retraction that came while it was away", async () => {
+    const { site, retry, chat, page } = await setUpChat()
+    await render(page, chat)
+    await shown(page).toHaveProperty("chunks", [])
+    await send(page, ["née\n\n🕰"], ["fail"])
+    await shown(page).toHaveProperty("chunks", ["née\n\n🕰", "draft"])
+    await site.stopServer()
+    await shown(page).toMatchObject({ chunks: { length: 2 }, streamError: "Unreachable" })
+    retry.unsafeOpen()
+    const resumed = page.waitForResponse(/streams\/.*\?after=/)
+    await site.restartServer()
+    await resumed
+    await shown(page).toEqual({ chunks: ["née\n\n🕰", "fail"], isEnded: false, isSending: false })
+    await site.run(Runs.cancel(chat.chatId))
+    await shown(page).toHaveProperty("isEnded", true)
+    expect(await send(page, ["late"])).toEqual([false])
+    await shown(page).toHaveProperty("sendError", "InvalidRunStatus")
+  })
+
+  it("sends in order, once for a key, and only to the run that its access token names", async () => {
+    const { chat, other, page } = await setUpChat()
+    let requests = 0
+    await page.route(/signals/, (route) => setTimeout(() => route.continue(), requests++ === 0 ? 100 : 0))
+    await render(page, chat)
+    await shown(page).toHaveProperty("chunks", [])
+    const once = ["b", { idempotencyKey: "k" }]
+    expect(await send(page, ["a"], once, once, [1], ["c"])).toEqual([true, true, true, false, true])
+    await shown(page).toMatchObject({ chunks: ["a", "b", "c"], isSending: false, sendError: "InvalidValue" })
+
+    await render(page, { ...chat, chatId: other.chatId })
+    await shown(page).toEqual({ chunks: [], isEnded: false, isSending: false, streamError: "Forbidden" })
+    expect(await send(page, ["x"])).toEqual([false])
+    await render(page, other)
+    await shown(page).not.toHaveProperty("streamError")
+    await send(page, ["y"])
+    await shown(page).toEqual({ chunks: ["y"], isEnded: false, isSending: false })
   })
 
   it("cannot complete a token with the access token of a run", async () => {

@@ -11,8 +11,8 @@ export interface ServerEvent {
 const fieldOf = (block: string, name: string): string | undefined =>
   block.split("\n").find((line) => line.startsWith(`${name}:`))?.slice(name.length + 1).trim()
 
-/** The events of a response, each of which has a name and one line of JSON. It ends when the connection does. */
-export async function* eventsOf(response: Response): AsyncGenerator<ServerEvent> {
+/** The events of a response, with those that came together in one batch. Each has a name and one line of JSON. */
+export async function* batchesOf(response: Response): AsyncGenerator<ReadonlyArray<ServerEvent>> {
   const reader = response.body!.getReader()
   const decoder = new TextDecoder()
   const close = (): void => void reader.cancel().catch(() => {})
@@ -24,10 +24,11 @@ export async function* eventsOf(response: Response): AsyncGenerator<ServerEvent>
       if (chunk.done) return
       const blocks = (pending + decoder.decode(chunk.value, { stream: true })).split("\n\n")
       pending = blocks.pop()!
-      for (const block of blocks) {
+      const events = blocks.flatMap((block) => {
         const [name, data] = [fieldOf(block, "event"), fieldOf(block, "data")]
-        if (name && data) yield { name, data: JSON.parse(data) }
-      }
+        return name && data ? { name, data: JSON.parse(data) as unknown } : []
+      })
+      if (events.length > 0) yield events
     }
   } finally {
     close()

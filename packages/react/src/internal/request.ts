@@ -17,9 +17,15 @@ export const isPassing = ({ _tag }: RequestError): boolean =>
 export const request = async (
   { baseUrl = "", accessToken }: Connection,
   path: ReadonlyArray<string>,
-  { body, signal }: { readonly body?: object; readonly signal?: AbortSignal }
+  { body, query, signal }: {
+    readonly body?: object
+    readonly query?: Record<string, string>
+    readonly signal?: AbortSignal
+  }
 ): Promise<Response> => {
-  const response = await fetch(`${baseUrl.replace(/\/$/, "")}/api/${path.map(encodeURIComponent).join("/")}`, {
+  const address = `${baseUrl.replace(/\/$/, "")}/api/${path.map(encodeURIComponent).join("/")}`
+  const search = String(new URLSearchParams(query))
+  const response = await fetch(search ? `${address}?${search}` : address, {
     cache: "no-store",
     headers: {
       ...accessToken && { authorization: `Bearer ${accessToken}` },

@@ -1,11 +1,20 @@
 /** A page that prints what the hooks give, for whatever arguments a test renders it with. */
-import { type RealtimeRunOptions, useRealtimeRun, useWaitToken, type WaitTokenOptions } from "perdure/react"
+import {
+  type RealtimeRunOptions,
+  useRealtimeRun,
+  useRunStream,
+  useSignal,
+  useWaitToken,
+  type WaitTokenOptions
+} from "perdure/react"
 import { StrictMode, useState } from "react"
 import { createRoot } from "react-dom/client"
 
 export interface Props extends RealtimeRunOptions, WaitTokenOptions {
   readonly runId?: string
   readonly tokenId?: string
+  /** A run whose stream and signal are probed, in place of the rest. */
+  readonly chatId?: string
 }
 
 const Probe = ({ runId, tokenId, ...options }: Props) => {
@@ -21,8 +30,17 @@ const Probe = ({ runId, tokenId, ...options }: Props) => {
   )
 }
 
+const ChatProbe = ({ chatId, ...options }: Props) => {
+  const { chunks, isEnded, error: streamError } = useRunStream(chatId, "the/reply", options)
+  const { send, isSending, error: sendError } = useSignal(chatId, "message", options)
+  Object.assign(window, { send })
+  const errors = { streamError: streamError?._tag, sendError: sendError?._tag }
+  return <pre>{JSON.stringify({ chunks, isEnded, isSending, ...errors })}</pre>
+}
+
 const root = createRoot(document.querySelector("main")!)
 
 Object.assign(window, {
-  render: (props: Props | null) => root.render(<StrictMode>{props && <Probe {...props} />}</StrictMode>)
+  render: (props: Props | null) =>
+    root.render(<StrictMode>{props && (props.chatId ? <ChatProbe {...props} /> : <Probe {...props} />)}</StrictMode>)
 })

@@ -1,4 +1,4 @@
-import { useRealtimeRun, useWaitToken } from "perdure/react"
+import { useRealtimeRun, useRunStream, useSignal, useWaitToken } from "perdure/react"
 import { expectTypeOf } from "vitest"
 
 const accessToken = "pat_"
@@ -13,3 +13,7 @@ expectTypeOf(token!.value).toEqualTypeOf<"yes" | "no" | undefined>()
 expectTypeOf(complete("yes")).toEqualTypeOf<Promise<boolean>>()
 // @ts-expect-error The token does not take this value.
 void complete("perhaps")
+
+expectTypeOf(useRunStream<string>("run", "reply", { accessToken }).chunks).toEqualTypeOf<ReadonlyArray<string>>()
+// @ts-expect-error The signal does not take this value.
+void useSignal<string>("run", "message", { accessToken }).send(1)
