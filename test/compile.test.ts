@@ -19,7 +19,7 @@ const root = fileURLToPath(new URL("..", import.meta.url))
 const packages = readdirSync(join(root, "packages")).map((name) => `packages/${name}`)
 
 const EVERYTHING = ["README.md", "docs", "examples", "scripts", ...packages.map((path) => `${path}/test/types`)]
-const USERS_OF_AI = ["packages/ai/src", "packages/ai/test/types", "examples/agent", "docs/ai.md"]
+const USERS_OF_AI = ["packages/ai/src", "packages/ai/test/types", "examples/agent", "examples/bundle.ts", "docs/ai.md"]
 const MISTAKES = "packages/core/test/mistakes/taskOptions.ts"
 
 const filesIn = (path: string): Array<string> =>

@@ -1,4 +1,4 @@
-/** A stand-in for a real model, so that the example needs no key. It asks for the weather in two cities, then answers. */
+/** A stand-in for a real model, so that the example needs no key. It offers to refund an order that is named. */
 import { MockLanguageModelV3 } from "ai/test"
 
 type Reply = Awaited<ReturnType<MockLanguageModelV3["doGenerate"]>>
@@ -13,23 +13,6 @@ export const reply = (...content: Reply["content"]): Reply => ({
   },
   warnings: []
 })
-
-/** `onCall` is where a real model would take its time, and your money. */
-export const mockModel = (onCall: (turn: number) => void | Promise<void>): MockLanguageModelV3 =>
-  new MockLanguageModelV3({
-    doGenerate: async ({ prompt }) => {
-      const results = prompt.flatMap(({ role, content }) => role === "tool" ? content : [])
-      await onCall(results.length + 1)
-      const city = ["Oslo", "Cairo"][results.length]
-      if (city) {
-        return reply({ type: "tool-call", toolCallId: city, toolName: "weather", input: JSON.stringify({ city }) })
-      }
-      const found = results.map((part) =>
-        part.type === "tool-result" && "value" in part.output ? part.output.value : ""
-      )
-      return reply({ type: "text", text: found.join(" ") })
-    }
-  })
 
 type Streamed = Awaited<ReturnType<MockLanguageModelV3["doStream"]>>["stream"]
 
@@ -47,3 +30,44 @@ export const finish = (unified: Reply["finishReason"]["unified"]): Part => ({
   finishReason: { unified, raw: undefined },
   usage: reply().usage
 })
+
+type Prompt = Parameters<MockLanguageModelV3["doStream"]>[0]["prompt"]
+
+const replyTo = (prompt: Prompt): Array<Part> => {
+  const { role, content } = prompt.at(-1)!
+  const text = JSON.stringify(content)
+  if (role === "tool") {
+    const outcome = text.includes("not refunded")
+      ? "Very well. I have left it as it was."
+      : "That is done. The money will be back on your card in three days."
+    return [...words(outcome), finish("stop")]
+  }
+  const order = /refund\D*(\d+)/i.exec(text)?.[1]
+  if (order === undefined) {
+    const count = prompt.filter(({ role }) => role === "user").length
+    return [...words(`That is message ${count}. I can refund an order for you.`), finish("stop")]
+  }
+  return [
+    ...words(`I can refund order ${order}, once you have approved it.`),
+    { type: "tool-call", toolCallId: `call-${prompt.length}`, toolName: "refund", input: JSON.stringify({ order }) },
+    finish("tool-calls")
+  ]
+}
+
+/** `pause` is where a real model would take its time, before each word. */
+export const mockModel = (pause: (word: string) => Promise<void>): MockLanguageModelV3 =>
+  new MockLanguageModelV3({
+    doStream: async ({ prompt }) => {
+      console.log(`Paid for model call ${prompt.filter(({ role }) => role === "assistant").length + 1}`)
+      const parts = replyTo(prompt)
+      const stream = new ReadableStream<Part>({
+        pull: async (controller) => {
+          const part = parts.shift()
+          if (!part) return controller.close()
+          if (part.type === "text-delta") await pause(part.delta)
+          controller.enqueue(part)
+        }
+      })
+      return { stream }
+    }
+  })

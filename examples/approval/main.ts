@@ -10,7 +10,7 @@ import { randomUUID } from "node:crypto"
 import { createServer } from "node:http"
 import { Executor, MemoryStorage } from "perdure"
 import { AccessToken, Server } from "perdure/http"
-import { bundlePage } from "./bundle.ts"
+import { bundlePage } from "../bundle.ts"
 import { Payroll } from "./payroll.ts"
 
 const secretKey = randomUUID()
@@ -22,7 +22,7 @@ const startPayroll = Effect.gen(function*() {
 })
 
 const main = Effect.gen(function*() {
-  const page = yield* bundlePage
+  const page = yield* bundlePage(new URL(".", import.meta.url))
   yield* HttpRouter.empty.pipe(
     HttpRouter.post("/payrolls", startPayroll),
     HttpRouter.mountApp("/perdure", yield* Server.make({ secretKey })),

@@ -1,12 +1,12 @@
-/** Stands in for your application's own build: it bundles the page, and serves the files from memory. */
+/** Stands in for your application's own build: it bundles a folder's page, and serves the files from memory. */
 import { HttpRouter, HttpServerResponse } from "@effect/platform"
 import { Effect } from "effect"
 import { fileURLToPath } from "node:url"
 import { build, type Rollup } from "vite"
 
-export const bundlePage = Effect.promise(async () => {
+export const bundlePage = (folder: URL) => Effect.promise(async () => {
   const { output } = await build({
-    root: fileURLToPath(new URL(".", import.meta.url)),
+    root: fileURLToPath(folder),
     logLevel: "error",
     resolve: { alias: { "perdure/react": fileURLToPath(import.meta.resolve("perdure/react")) } },
     build: { write: false }
