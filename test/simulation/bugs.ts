@@ -118,6 +118,84 @@ export const bugs: ReadonlyArray<Bug> = [
     file: "transitions/lease.ts",
     from: "run.crashes = (run.crashes ?? 0) + 1",
     to: "run.crashes = (run.crashes ?? 0) + 1; run.attemptStartedAt = undefined"
+  },
+  {
+    name: "a wait that loses a race takes its message",
+    file: "transitions/mailbox.ts",
+    from: "const takes = hadOffer && hasTaken",
+    to: "const takes = hadOffer"
+  },
+  {
+    name: "a message that was taken stays in the mailbox",
+    file: "transitions/mailbox.ts",
+    from: "const takes = hadOffer && hasTaken",
+    to: "const takes = false"
+  },
+  {
+    name: "the last message is offered first",
+    file: "transitions/mailbox.ts",
+    from: "messageKey(runId, signal, mailbox.taken)",
+    to: "messageKey(runId, signal, mailbox.sent - 1)"
+  },
+  {
+    name: "a message's idempotency key is not kept",
+    file: "transitions/send.ts",
+    from: "if (idempotency) claimKey(workspace, idempotency, draft)",
+    to: ""
+  },
+  {
+    name: "chunks of an earlier execution are not retracted",
+    file: "replay/session/writer.ts",
+    from: "new Set(session.run.openWrites?.map(({ step }) => step))",
+    to: "new Set()"
+  },
+  {
+    name: "a replay writes the run's chunks again",
+    file: "replay/session/writer.ts",
+    from: "if (earlier !== undefined) return noted(earlier)",
+    to: ""
+  },
+  {
+    name: "a retraction takes other steps' chunks",
+    file: "queries/streams.ts",
+    from: "part.step !== step || ",
+    to: ""
+  },
+  {
+    name: "a reader of chunks resumes at its cursor, and not after it",
+    file: "queries/streams.ts",
+    from: "offset: offset! + 1",
+    to: "offset: offset!"
+  },
+  {
+    name: "a finished turn is undone",
+    file: "replay/execution/undos.ts",
+    from: "deleteWhere(this.registered, (_, { key }) => isFinished(key))",
+    to: "(this as any).isFinished = () => false"
+  },
+  {
+    name: "a turn is spent while it goes on",
+    file: "replay/turns.ts",
+    from: "this.isFinished(tag, KEPT_TURNS - 1)",
+    to: "this.isFinished(tag, -2)"
+  },
+  {
+    name: "no turn is ever spent",
+    file: "replay/turns.ts",
+    from: "this.isFinished(tag, KEPT_TURNS - 1)",
+    to: "false"
+  },
+  {
+    name: "a singleton that is replaced goes on",
+    file: "transitions/singleton.ts",
+    from: "if (live) workspace.follow(cancel(live.id, run.id))",
+    to: ""
+  },
+  {
+    name: "an alert whose handler failed is deleted",
+    file: "executor/maintenance/alerts.ts",
+    from: "releaseAlert(alert, until))",
+    to: "releaseAlert(alert))"
   }
 ]
 

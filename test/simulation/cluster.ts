@@ -4,7 +4,7 @@ import { Executor, Storage } from "perdure"
 import { Connection } from "./connection.ts"
 import type { Database } from "./database.ts"
 import { type Stage, tasksFor } from "./program.ts"
-import type { ExecutorSpec, Incident } from "./scenario.ts"
+import type { ExecutorSpec, Incident, Scenario } from "./scenario.ts"
 import { Process } from "./world.ts"
 
 /** Longer than any fault lasts, so that the engine never tells a caller that its write may or may not have happened. */
@@ -69,17 +69,29 @@ export class Cluster {
   }
 
   private start(index: number): void {
-    const { executors, globalLimit } = this.database.world.scenario
+    const { executors, globalLimit, alerts } = this.database.world.scenario
     const spec = executors[index]!
     const node = new Node(this.database, `executor${this.all.size}`, (process) =>
       Executor.layer({
         ...spec,
         ...PATIENT,
         tasks: tasksFor(this.stage, process),
+        onAlert: alerts && ((alert) => this.hear(alert, alerts)),
         globalLimit: globalLimit === undefined ? undefined : { concurrencyLimit: globalLimit }
       })) as Node<unknown>
     this.all.set(node, spec)
     this.current[index] = node
+  }
+
+  private hear({ run }: Executor.Alert, { millis = 0, failures = 0 }: NonNullable<Scenario["alerts"]>) {
+    const { world, ledger } = this.stage.witness
+    const record = ledger.runs.get(run.id)!
+    if (!record.endedBadly) world.violate("only a bad ending is an alert", `${run.id} is ${record.row.status}`)
+    if (record.alerts++ < failures) return Effect.fail("The pager is down.")
+    return Effect.map(Effect.sleep(millis), () => {
+      world.count("alert")
+      record.isHeard = true
+    })
   }
 
   private arm(incident: Incident): void {

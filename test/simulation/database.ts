@@ -27,7 +27,8 @@ export class Database {
   }
 
   write(changes: Storage.Changes): Answer<void> {
-    return Effect.runSync(Effect.either(this.memory.transaction((transaction) => transaction.write(changes))))
+    const taken = this.world.scenario.keepsSpent ? { ...changes, spentEntries: undefined } : changes
+    return Effect.runSync(Effect.either(this.memory.transaction((transaction) => transaction.write(taken))))
   }
 }
 

@@ -9,33 +9,48 @@ const ANY = [...SHORT, 5000, 5001, 6000, 6000, 11_000]
 /** In a program with no timing, no fault holds a token up for this long. */
 const NEVER = 1_200_000
 
+const CHANNELS = ["a", "a", "a", "b"] as const
+
+const FAILURE = { type: "fail", attempts: 3 } as const
+
 interface Place {
   /** How much more may nest. */
   readonly depth: number
   /** Whether the first of several branches decides something here. Only durable operations are replayed in order. */
   readonly isRaced: boolean
-  readonly isLooped?: true
+  readonly isLooped?: true | undefined
+  /** A run that has been canceled takes no more messages, so its finalizers wait for none. */
+  readonly isFinalizer?: true
 }
 
 class Programs {
   private names = 0
   private budget: number
   private readonly shared: Array<S.Plan> = []
+  private readonly singletons: Array<S.Plan> = []
   /** Each seed leaves some kinds out, so that the others meet more often. */
   private readonly kinds: ReadonlyArray<S.Operation["type"]>
 
-  constructor(private readonly dice: Dice, private readonly hasTiming: boolean) {
+  /** Only programs that live long have signals, streams, `Step.iterate` and singletons. */
+  constructor(private readonly dice: Dice, private readonly hasTiming: boolean, private readonly livesLong: boolean) {
     this.budget = dice.pick([3, 5, 8, 16])
     const kinds = ["timer", "sleep", "promise", "token", "child", "child", "batch", "fail", "sequence", "all"] as const
     const timed = hasTiming ? ["race", "race", "raceFirst", "timeout", "timeout", "fork"] as const : []
+    const lasting = livesLong ? ["signal", "signal", "signal", "write", "iterate", "iterate"] as const : []
     this.kinds = [
       "step",
-      ...([...kinds, "step", "catch", "loop", "ensuring", ...timed] as const).filter(() => dice.chance(0.7))
+      ...([...kinds, "step", "catch", "loop", "ensuring", ...timed] as const).filter(() =>
+        dice.chance(livesLong ? 0.5 : 0.7)
+      ),
+      ...lasting.filter(() => dice.chance(0.7))
     ]
   }
 
   root(): S.Root {
     const { dice } = this
+    if (this.hasSingleton()) {
+      return { plan: this.singleton(3), at: dice.maybe(0.5, ...ANY), sends: dice.maybe(0.5, true) }
+    }
     const debounce = this.timed(0.15, {
       mode: dice.pick(["leading", "trailing"]),
       delay: dice.pick(SHORT),
@@ -53,6 +68,17 @@ class Programs {
   /** As `maybe`, for what only a program with timing in it may have. */
   timed<const A>(probability: number, ...choices: ReadonlyArray<A>): A | undefined {
     return this.dice.maybe(this.hasTiming ? probability : 0, ...choices)
+  }
+
+  private hasSingleton(): boolean {
+    return this.livesLong && this.hasTiming && this.dice.chance(this.singletons.length > 0 ? 0.6 : 0.25)
+  }
+
+  /** As with a shared plan, none waits for itself. */
+  private singleton(depth: number): S.Plan {
+    const { dice, singletons } = this
+    if (singletons.length === 0 || dice.chance(0.1)) singletons.push(this.plan(depth))
+    return { ...dice.pick(singletons), singleton: dice.pick(["skip", "skip", "replace"]) }
   }
 
   private plan(depth: number): S.Plan {
@@ -75,6 +101,7 @@ class Programs {
 
   /** A shared plan can name only those made before it, so none waits for itself. */
   private child(depth: number): S.Plan {
+    if (this.hasSingleton()) return this.singleton(depth - 1)
     if (this.shared.length > 0 && this.dice.chance(0.3)) return this.dice.pick(this.shared)
     const plan = this.plan(depth - 1)
     if (this.dice.chance(0.8)) return plan
@@ -85,7 +112,8 @@ class Programs {
   private operation(place: Place): S.Operation {
     const { dice } = this
     const isLeaf = place.depth <= 0 || this.budget-- <= 0
-    const type = isLeaf ? dice.pick(["step", "step", "timer"]) : dice.pick(this.kinds)
+    const lasting = this.kinds.filter((kind) => kind === "write" || (kind === "signal" && !place.isFinalizer))
+    const type = isLeaf ? dice.pick(["step", "step", "timer", ...lasting]) : dice.pick(this.kinds)
     const inner = (isRaced = place.isRaced) => this.operation({ ...place, depth: place.depth - 1, isRaced })
     const holdSlot = this.timed(0.1, true)
     switch (type) {
@@ -112,7 +140,8 @@ class Programs {
       case "batch":
         return {
           type,
-          then: this.timed(0.15, "cancel") ?? dice.pick(["wait", "wait", "wait", "result", "leave"]),
+          then: this.timed(0.15, "cancel") ?? this.timed(this.livesLong ? 0.25 : 0, "send") ??
+            dice.pick(["wait", "wait", "wait", "result", "leave"]),
           plans: dice.several(1, type === "child" ? 1 : 3, () => this.child(place.depth)),
           stampsPayload: dice.maybe(0.2, true),
           holdSlot
@@ -147,21 +176,54 @@ class Programs {
       case "timeout":
         return { type, millis: dice.pick(ANY), body: inner(true) }
       case "ensuring":
-        return { type, body: inner(), finalizer: { type: "catch", body: this.operation({ ...place, depth: 0 }) } }
+        return {
+          type,
+          body: inner(),
+          finalizer: { type: "catch", body: this.operation({ ...place, depth: 0, isFinalizer: true }) }
+        }
+      case "signal":
+        return {
+          type,
+          name: this.name("signal"),
+          signal: dice.pick(CHANNELS),
+          sender: dice.pick(["client", "client", "child", "itself"]),
+          after: dice.maybe(0.6, ...ANY),
+          spare: dice.maybe(0.3, 1, 2),
+          isKeyed: dice.maybe(0.4, true),
+          hasRival: this.timed(0.25, true),
+          timeout: this.timed(0.3, ...ANY),
+          holdSlot
+        }
+      case "write": {
+        const write = { type, stream: dice.pick(CHANNELS), times: dice.between(1, 2) }
+        return place.isRaced ? { type: "sequence", of: [write, this.step()] } : write
+      }
+      case "iterate": {
+        // Entries are deleted from the twelfth turn on. A turn's forks end with it.
+        const isLong = !place.isLooped && place.depth === 3 && dice.chance(0.25)
+        const body = this.operation({ ...place, depth: isLong ? 0 : place.depth - 1, isLooped: undefined })
+        const loop = { type, name: this.name("loop"), times: isLong ? 13 : dice.between(1, 3), body }
+        if (isLong || dice.chance(0.7)) return loop
+        // The run fails in a turn or after the loop, which shows that a finished turn is not undone.
+        const of = [{ ...this.step(), undo: {} }, body]
+        return { type: "sequence", of: [{ ...loop, body: { type: "sequence", of } }, this.step(), FAILURE] }
+      }
     }
   }
 
   private step(): S.StepOperation {
     const { dice } = this
+    const streams = dice.maybe(this.kinds.includes("write") ? 0.7 : 0, ["a"], ["a"], ["a", "b"])
     return {
       type: "step",
       name: this.name("step"),
-      millis: dice.maybe(0.5, ...SHORT, 6000),
-      failures: dice.maybe(0.2, 1, 1, 2, 9),
-      backoff: dice.maybe(0.5, 0, ...ANY),
+      millis: dice.maybe(streams ? 0.8 : 0.5, ...SHORT, 6000),
+      failures: dice.maybe(streams ? 0.4 : 0.2, 1, 1, 2, 9),
+      backoff: dice.maybe(streams ? 0.7 : 0.5, 0, ...ANY),
       timeout: this.timed(0.07, ...SHORT),
       undo: dice.maybe(0.25, { millis: dice.maybe(0.5, ...SHORT), failures: dice.maybe(0.2, 1) }),
-      setsMetadata: dice.maybe(0.1, true)
+      setsMetadata: dice.maybe(0.1, true),
+      streams
     }
   }
 
@@ -188,7 +250,8 @@ const withoutLimits = (scenario: S.Scenario): S.Scenario => ({
 export const generate = (seed: number): S.Scenario => {
   const dice = new Dice(seed, 0)
   const hasTiming = dice.chance(0.7)
-  const programs = new Programs(dice, hasTiming)
+  const livesLong = new Dice(seed, 3).chance(0.5)
+  const programs = new Programs(dice, hasTiming, livesLong)
   const task = (): S.TaskSpec => ({
     concurrencyLimit: dice.maybe(0.5, 1, 1, 2),
     rateLimit: dice.maybe(0.15, { limit: dice.between(1, 3), period: dice.pick([100, 1000, 6000]) }),
@@ -224,7 +287,12 @@ export const generate = (seed: number): S.Scenario => {
     globalLimit: dice.maybe(0.1, 1, 2),
     demotion: dice.maybe(0.75, 0.02, 0.05, 0.15),
     disorder: dice.maybe(0.5, 0.05, 0.5),
-    timeSlice: dice.maybe(0.25, 20, 50, 200)
+    timeSlice: dice.maybe(0.25, 20, 50, 200),
+    ...livesLong && {
+      alerts: dice.maybe(0.6, { millis: dice.maybe(0.5, ...SHORT), failures: dice.maybe(0.3, 1, 2) }),
+      readers: { take: dice.maybe(0.6, 1, 2, 3), pause: dice.maybe(0.5, ...ANY) },
+      keepsSpent: dice.maybe(0.3, true)
+    }
   }
   return scenario.overlapFrom && dice.chance(0.4) ? withoutLimits(scenario) : scenario
 }

@@ -1,5 +1,7 @@
 /** Follows every commit, and checks the rules that can be seen in the rows. */
 import type { Storage } from "perdure"
+import { Chunks } from "./chunks.ts"
+import { Messages } from "./messages.ts"
 import { EPOCH, type Process, type World } from "./world.ts"
 
 /** The fields of the stored format that the checks read. */
@@ -10,6 +12,7 @@ export interface RunRow extends Storage.RunRow {
   readonly attemptStartedAt?: number
   readonly cleanup?: true
   readonly idempotencyKey?: string
+  readonly singleton?: { readonly key: string }
   readonly outcome?: { readonly type: string; readonly value: string }
 }
 
@@ -20,6 +23,7 @@ interface EntryRow extends Storage.EntryRow {
   readonly undoable?: true
   readonly undoes?: string
   readonly targets?: ReadonlyArray<string>
+  readonly turn?: number
 }
 
 /** What is on record of a step or an undo, over all its tries. */
@@ -27,6 +31,8 @@ interface StepRecord {
   failures: number
   /** The stored value. */
   success?: string
+  /** The value of the last try that each process began. */
+  readonly tries: Map<Process, string>
 }
 
 export class RunRecord {
@@ -37,18 +43,31 @@ export class RunRecord {
   /** By the key of the entry, unless it has been forgotten. */
   readonly tries = new Set<string>()
   /** The keys of the steps with an undo that have succeeded, and of those whose undo has been tried. */
-  readonly undoable: Array<string> = []
+  undoable: Array<string> = []
   readonly undone = new Set<string>()
   /** The runs that each call named, and those whose call has been forgotten. */
   readonly targets = new Map<string, ReadonlyArray<string>>()
   readonly forgotten = new Set<string>()
   readonly detours = new Set<string>()
+  hasDetours = false
+  /** By `seq`, the loop of each entry that begins a turn and has not been spent. */
+  readonly turns = new Map<number, string>()
   length = 0
+  /** How often a handler has been told of it, and whether one has seen that through. */
+  alerts = 0
+  isHeard = false
 
   constructor(public row: RunRow) {}
+
+  get endedBadly(): boolean {
+    return this.row.outcome !== undefined && !["COMPLETED", "CANCELED"].includes(this.row.status)
+  }
 }
 
 const PARKED = "parked"
+
+/** The turn that is going on, and the ten before it. */
+const KEPT_TURNS = 11
 
 const isHeld = ({ holder }: RunRow): boolean => holder !== undefined && holder !== PARKED
 
@@ -58,13 +77,22 @@ export class Ledger {
   /** By the id of a token. */
   readonly onAwaited = new Map<string, () => void>()
   onParked: (runId: string, by: Process) => void = () => {}
+  onCreated: (row: RunRow) => void = () => {}
+  readonly messages: Messages
+  readonly chunks: Chunks
   /** By `Step.key`. */
   private readonly steps = new Map<string, StepRecord>()
   private readonly starts = new Map<string, Array<number>>()
   private readonly bodies = new Set<{ runId: string; epoch: number; process: Process }>()
   private readonly byCaller = new Map<string, RunRecord>()
 
-  constructor(private readonly world: World, private readonly concurrencyOf: (process: Process) => number) {}
+  constructor(private readonly world: World, private readonly concurrencyOf: (process: Process) => number) {
+    this.chunks = new Chunks(world)
+    this.messages = new Messages(
+      world,
+      (id) => [...this.runs.values()].some(({ forgotten, detours }) => forgotten.has(id) || detours.has(id))
+    )
+  }
 
   /** The runs that have yet to end or to clean up. */
   get live(): Array<RunRow> {
@@ -72,7 +100,7 @@ export class Ledger {
   }
 
   step(key: string): StepRecord {
-    if (!this.steps.has(key)) this.steps.set(key, { failures: 0 })
+    if (!this.steps.has(key)) this.steps.set(key, { failures: 0, tries: new Map() })
     return this.steps.get(key)!
   }
 
@@ -111,12 +139,18 @@ export class Ledger {
     }
     for (const id of changes.waitpoints.deleted) this.waitpoints.delete(id)
     for (const row of changes.runs.inserted) this.created(row as RunRow)
+    this.messages.committed(changes)
+    this.chunks.committed(changes)
+    for (const { runId, seq } of changes.spentEntries ?? []) {
+      if (this.runs.get(runId)!.turns.delete(seq)) world.count("spent turn")
+    }
     for (const entry of entries) this.appended(entry, by)
     const endsLease = changes.records.deleted.some(({ kind }) => kind === "executor")
     const canceled = rows.filter(({ id, status }) => status === "CANCELED" && !this.runs.get(id)!.row.outcome)
     for (const row of rows) this.changed(row, by, endsLease)
     if (rows.some(isHeld)) this.checkConcurrency(by)
     for (const { id } of canceled) this.checkChildren(id)
+    for (const row of changes.runs.inserted) this.checkSingleton(row as RunRow)
   }
 
   private created(row: RunRow): void {
@@ -132,10 +166,12 @@ export class Ledger {
       this.world.violate("a trigger makes one run", `${caller} made ${earlier.id} and ${row.id}`)
     }
     this.byCaller.set(caller, run)
+    this.onCreated(row)
   }
 
-  private appended({ runId, seq, type, key = "", outcome, undoable, undoes, targets }: EntryRow, by: Process): void {
+  private appended(entry: EntryRow, by: Process): void {
     const { world } = this
+    const { runId, seq, type, key = "", outcome, undoable, undoes, targets, turn } = entry
     const run = this.runs.get(runId)!
     if (seq !== ++run.length) world.violate("a journal has no gaps", `${runId} has entry ${seq} in place ${run.length}`)
     if (["step", "call", "slept", "attempt"].includes(type) && run.holder !== by) {
@@ -147,15 +183,26 @@ export class Ledger {
       for (const id of run.targets.get(key) ?? []) run.forgotten.add(id)
     }
     if (type === "detour") { for (const id of run.targets.get(key) ?? []) run.detours.add(id) }
+    run.hasDetours ||= type === "detour"
     if (type !== "step") return
+    if (turn !== undefined) this.turned(run, seq, key.slice(0, key.lastIndexOf(`~${turn}~`) + 1))
     if (run.tries.has(key)) world.violate("a step is recorded once", `${key} of ${runId}`)
     run.tries.add(key)
     const [kind, occurrence, , name] = key.split(":")
     const step = this.step(`${runId}:${kind}:${occurrence}:${name}`)
     if (outcome!.type === "success") step.success = outcome!.value
     else step.failures++
+    if (step.tries.has(by)) this.chunks.recorded(step.tries.get(by)!)
     if (undoable) run.undoable.push(key)
     if (undoes) run.undone.add(undoes)
+  }
+
+  /** A turn begins. The keys of its loop's steps begin with `loop`, and those so far are never undone. */
+  private turned(run: RunRecord, seq: number, loop: string): void {
+    run.undoable = run.undoable.filter((key) => !key.startsWith(loop))
+    run.turns.set(seq, loop)
+    const kept = [...run.turns.values()].filter((other) => other === loop).length
+    if (kept > KEPT_TURNS) this.world.violate("old turns leave the journal", `${run.row.id} has ${kept} of one loop`)
   }
 
   private changed(row: RunRow, by: Process, endsLease: boolean): void {
@@ -189,9 +236,17 @@ export class Ledger {
   /** A child that is shared through its key may go on for another run. */
   private checkChildren(parentId: string): void {
     for (const { row } of this.runs.values()) {
-      if (row.parentId !== parentId || row.outcome || row.idempotencyKey !== undefined) continue
+      if (row.parentId !== parentId || row.outcome || row.idempotencyKey !== undefined || row.singleton) continue
       this.world.violate("a cancel ends its run's children", `${row.id} outlives ${parentId}`)
     }
+  }
+
+  private checkSingleton({ singleton }: RunRow): void {
+    if (!singleton) return
+    const all = [...this.runs.values()].map(({ row }) => row).filter((row) => row.singleton?.key === singleton.key)
+    const live = all.filter(({ outcome }) => !outcome).map(({ id }) => id)
+    this.world.count(all.length > 1 ? "singleton again" : "singleton")
+    if (live.length > 1) this.world.violate("a singleton key has one live run", `${singleton.key} has ${live.join()}`)
   }
 
   private checkRate({ queue, attemptStartedAt }: RunRow): void {

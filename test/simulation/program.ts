@@ -1,6 +1,7 @@
 /** Turns plans into tasks, written against the public API as a user would write them. */
 import { Cause, Effect, Exit, Fiber, Option } from "effect"
 import { Batch, type Client, Metadata, Middleware, Runs, Step, Task, Token, Wait } from "perdure"
+import { send, signals, streams } from "./channels.ts"
 import type * as S from "./scenario.ts"
 import { ATTEMPTS } from "./scenario.ts"
 import type { Execution, Witness } from "./witness.ts"
@@ -11,6 +12,8 @@ export interface Payload {
   /** Names the trigger, so that a second run of one trigger can be told. */
   readonly caller: string
   readonly token?: string
+  /** A run to send messages to, before anything else. */
+  readonly mail?: { readonly to: string; readonly messages: ReadonlyArray<readonly [S.Channel, string]> }
   readonly stamp?: number | undefined
 }
 
@@ -21,6 +24,8 @@ export interface Stage {
   readonly plans: Map<string, S.Plan>
   /** The payload with which each run has executed. */
   readonly payloads: Map<string, Payload>
+  /** The messages that the client has been asked to send. */
+  readonly asked: Set<string>
   /** Has the client do something, later. */
   askClient(after: number, effect: Effect.Effect<unknown, unknown, Client.Client>): void
 }
@@ -36,13 +41,14 @@ const retryAfter = (backoff: number | undefined) =>
 
 /** The arguments that trigger a plan. */
 export const triggerOf = (stage: Stage, plan: S.Plan, payload: Omit<Payload, "plan">) => {
-  const { name, isShared, concurrencyKey, backoff, delay, priority, ttl, timeout, maxDuration } = plan
+  const { name, isShared, concurrencyKey, backoff, delay, priority, ttl, timeout, maxDuration, singleton } = plan
   stage.plans.set(name, plan)
   return {
     task: refs[plan.task]!,
     payload: { ...payload, plan: name, ...isShared && { caller: name } },
     options: {
       idempotencyKey: isShared && name,
+      singleton: singleton && { key: name, mode: singleton },
       concurrencyKey,
       retry: retryAfter(backoff),
       delay,
@@ -62,6 +68,7 @@ export const describeExit = (exit: Exit.Exit<string, unknown>): string =>
 
 const hasSleep = (operation: S.Operation): boolean =>
   operation.type === "sleep" || operation.type === "timeout" ||
+  (operation.type === "signal" && operation.timeout !== undefined) ||
   ("of" in operation ? operation.of.some(hasSleep) : "body" in operation && hasSleep(operation.body))
 
 /**
@@ -77,6 +84,13 @@ const sideBySide = <A, E, R>(parts: ReadonlyArray<Effect.Effect<A, E, R>>): Effe
       yield* begun.await
       return yield* Effect.onInterrupt(restore(Fiber.join(fiber)), () => Fiber.interrupt(fiber))
     })
+  )
+
+/** The recipient may have ended, which is no failure of the sender. */
+const mail = ({ witness }: Stage, { to, messages }: NonNullable<Payload["mail"]>) =>
+  Effect.forEach(
+    messages,
+    ([signal, text]) => Effect.catchTag(send(witness.ledger, signal, to, text), "InvalidRunStatus", () => Effect.void)
   )
 
 class Interpreter {
@@ -104,6 +118,19 @@ class Interpreter {
       case "child":
       case "batch":
         return this.call(operation, place)
+      case "signal":
+        return this.signal(operation, place)
+      case "write":
+        return Effect.as(Effect.repeatN(this.write(operation.stream, `<${place}>`), operation.times - 1), "wrote")
+      case "iterate":
+        return Effect.map(
+          Step.iterate(operation.name, [] as Array<string>, {
+            while: (values) => values.length < operation.times,
+            body: (values) =>
+              Effect.map(this.run(operation.body, `${place}i${values.length}`), (value) => [...values, value])
+          }),
+          joined
+        )
       case "timer": {
         const { millis, asDate, holdSlot } = operation
         const check = execution.waits(place, millis)
@@ -146,13 +173,28 @@ class Interpreter {
     }
   }
 
-  private work(name: string, { millis, failures = 0 }: NonNullable<S.StepOperation["undo"]>) {
+  private write(stream: S.Channel, text: string, step?: { place: string; key: string; value: string }) {
+    const { runId, number: execution } = this.execution
+    return Effect.suspend(() => {
+      const ended = this.stage.witness.ledger.chunks.begin({ runId, stream, text, execution, step })
+      return Effect.map(Effect.orDie(streams[stream].write(text)), ended)
+    })
+  }
+
+  private work(name: string, work: Pick<S.StepOperation, "millis" | "failures" | "streams">, place: string) {
+    const { millis, failures = 0, streams } = work
     const { execution, stage } = this
     return Effect.flatMap(Step.key, (key) => {
       const value = execution.starts(key)
       const fails = stage.witness.ledger.step(key).failures < failures
       const result = fails ? Effect.fail({ _tag: `${name}Failed` }) : Effect.succeed(value)
-      return millis === undefined ? result : Effect.zipRight(Effect.sleep(millis), result)
+      const wait = millis === undefined ? [] : [Effect.sleep(millis)]
+      const writes = (part: string) =>
+        streams?.map((stream) => this.write(stream, `<${value}${stream} ${part}>`, { place, key, value })) ?? []
+      return [...writes("begins"), ...wait, ...writes("ends")].reduceRight(
+        (rest, first) => Effect.zipRight(first, rest),
+        result as Effect.Effect<string, { _tag: string }>
+      )
     })
   }
 
@@ -161,10 +203,10 @@ class Interpreter {
     const options = {
       retry: retryAfter(step.backoff),
       timeout,
-      undo: undo && (() => Effect.tap(this.work(name, undo), () => this.stage.witness.world.count("undo"))),
+      undo: undo && (() => Effect.tap(this.work(name, undo, place), () => this.stage.witness.world.count("undo"))),
       undoRetry: retryAfter(1000)
     }
-    return Effect.flatMap(Step.run(name, this.work(name, step), options), (value) => {
+    return Effect.flatMap(Step.run(name, this.work(name, step, place), options), (value) => {
       this.execution.gets(name, value)
       this.execution.sees(`${place} value`, value, false)
       return Effect.as(step.setsMetadata ? Metadata.set(name, place, { target: "root" }) : Effect.void, name)
@@ -192,6 +234,42 @@ class Interpreter {
     })
   }
 
+  /** Each wait follows a message of its own, so none waits for ever, whichever it is given. */
+  private signal(operation: S.SignalOperation, place: string): Code {
+    const { name, signal, sender, after = 0, spare = 0, isKeyed, hasRival, timeout, holdSlot } = operation
+    return Effect.gen(this, function*() {
+      const { stage, execution, execution: { runId } } = this
+      const { world, ledger } = stage.witness
+      const awaited = hasRival ? ["a", "b"] as const : [signal]
+      const messages = [...awaited, ...Array.from({ length: spare }, () => signal)]
+        .map((signal, index) => [signal, `<${runId} ${place} ${index}>`] as const)
+      if (sender === "itself") yield* mail(stage, { to: runId, messages })
+      if (sender === "child") {
+        const plan = { name, task: 0, body: { type: "sequence", of: [] }, delay: after } as const
+        const { task, payload, options } = triggerOf(stage, plan, {
+          caller: `${runId} ${place}`,
+          mail: { to: runId, messages }
+        })
+        yield* task.trigger(payload, options)
+      }
+      if (sender === "client" && (isKeyed || !stage.asked.has(`${runId} ${place}`))) {
+        stage.asked.add(`${runId} ${place}`)
+        const all = Effect.forEach(messages, ([signal, text]) => send(ledger, signal, runId, text, isKeyed))
+        stage.askClient(after, isKeyed ? Effect.zipRight(all, all) : all)
+      }
+      // What is taken is noted outside the race and the timeout, whose losers must take nothing.
+      const wait = awaited.map((signal) =>
+        Effect.map(Wait.forSignal(signals[signal], { holdSlot }), (text) => ({ signal, text }))
+      ).reduce((left, right) => Effect.race(left, right))
+      const check = execution.waits(place, timeout ?? 0)
+      const taken = yield* timeout === undefined ? Effect.asSome(wait) : Effect.timeoutOption(wait, timeout)
+      if (Option.isNone(taken)) return (check(), world.count("no message in time"), "late")
+      execution.takes(place, taken.value.signal, taken.value.text)
+      execution.sees(`${place} message`, taken.value.text, false)
+      return name
+    })
+  }
+
   private call({ type, then, plans, holdSlot, stampsPayload }: S.CallOperation, place: string): Code {
     const { stage, execution } = this
     const { world } = stage.witness
@@ -214,7 +292,10 @@ class Interpreter {
         : Effect.map(task.triggerAndWait(payload, { ...options, holdSlot }), (output) => own(output, 0))
     }
     return Effect.gen(function*() {
-      const runs = type === "batch" ? (yield* Batch.trigger(items)).runs : [yield* task.trigger(payload, options)]
+      const start = then === "send" && options.singleton
+        ? send(stage.witness.ledger, "a", items[0]!, `<${execution.runId} ${place}>`)
+        : task.trigger(payload, options)
+      const runs = type === "batch" ? (yield* Batch.trigger(items)).runs : [yield* start]
       execution.sees(`${place} ids`, runs.map(({ id }) => id).join(), false)
       if (then === "leave") return "left"
       if (then === "cancel") yield* Step.run(`cancel ${place}`, Effect.orDie(Runs.cancel(runs[0]!)))
@@ -247,7 +328,9 @@ export const tasksFor = (stage: Stage, process: Process) =>
           execution.note(`executes ${plan.name}, attempt ${attempt}`)
           stage.payloads.set(runId, payload)
           if (payload.token) yield* Token.complete(payload.token, payload.token)
+          if (payload.mail) yield* mail(stage, payload.mail)
           const output = `${plan.name}=${yield* new Interpreter(stage, execution).run(plan.body, "0")}`
+          execution.finishes()
           return plan.hasLargeOutput ? output.padEnd(3000) : output
         })
     })

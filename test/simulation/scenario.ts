@@ -9,6 +9,10 @@ export type Operation =
   | StepOperation
   | TokenOperation
   | CallOperation
+  | SignalOperation
+  /** The run itself writes one text to a stream, so many times. */
+  | { readonly type: "write"; readonly stream: Channel; readonly times: number }
+  | { readonly type: "iterate"; readonly name: string; readonly times: number; readonly body: Operation }
   | { readonly type: "timer"; readonly millis: number } & Optional<{ asDate: true; holdSlot: true }>
   /** `sleep` is `Effect.sleep`. `promise` is work outside any step, which takes another time on each replay. */
   | { readonly type: "sleep" | "promise"; readonly millis: number }
@@ -21,6 +25,9 @@ export type Operation =
   | { readonly type: "timeout"; readonly millis: number; readonly body: Operation }
   | { readonly type: "ensuring"; readonly body: Operation; readonly finalizer: Operation }
 
+/** The name of a signal or a stream. */
+export type Channel = "a" | "b"
+
 export type StepOperation =
   & { readonly type: "step"; readonly name: string }
   & Optional<{
@@ -31,6 +38,28 @@ export type StepOperation =
     timeout: number
     undo: Optional<{ millis: number; failures: number }>
     setsMetadata: true
+    /** Each try writes a chunk to each of these as it begins, and another as it ends. */
+    streams: ReadonlyArray<Channel>
+  }>
+
+/** Has a message sent to the run, and waits for one. Waits share a mailbox, so each may be given another's. */
+export type SignalOperation =
+  & {
+    readonly type: "signal"
+    readonly name: string
+    readonly signal: Channel
+    readonly sender: "client" | "child" | "itself"
+  }
+  & Optional<{
+    after: number
+    /** How many more messages are sent than it takes. */
+    spare: number
+    /** The client sends each message twice under an idempotency key, and again at each replay. */
+    isKeyed: true
+    /** The wait races one for the other signal, which is sent too. */
+    hasRival: true
+    timeout: number
+    holdSlot: true
   }>
 
 export type TokenOperation =
@@ -48,11 +77,14 @@ export type TokenOperation =
     holdSlot: true
   }>
 
-/** `wait` triggers and waits in one call, `result` in two, `cancel` cancels in between, and `leave` never waits. */
+/**
+ * `wait` triggers and waits in one call, `result` in two, `cancel` cancels in between, and `leave` never waits. `send`
+ * starts a singleton by sending it a message, and is `result` for any other plan.
+ */
 export type CallOperation =
   & {
     readonly type: "child" | "batch"
-    readonly then: "wait" | "result" | "cancel" | "leave"
+    readonly then: "wait" | "result" | "cancel" | "leave" | "send"
     readonly plans: ReadonlyArray<Plan>
   }
   & Optional<{ holdSlot: true; stampsPayload: true }>
@@ -63,6 +95,8 @@ export type Plan =
   & Optional<{
     /** Its name is its idempotency key, and several callers may have it. */
     isShared: true
+    /** Its name is its singleton key, and several callers may have it, each with a mode of its own. */
+    singleton: "skip" | "replace"
     hasLargeOutput: true
     concurrencyKey: string
     backoff: number
@@ -98,6 +132,8 @@ export type Root =
     at: number
     cancelAfter: number
     subscribes: true
+    /** If it is a singleton, it is started by sending it a message, twice under one idempotency key. */
+    sends: true
     /** It is triggered again after each of `gaps`. */
     debounce: { readonly mode: "leading" | "trailing"; readonly delay: number; readonly gaps: ReadonlyArray<number> }
   }>
@@ -140,6 +176,12 @@ export type Scenario =
   }
   & Optional<{
     globalLimit: number
+    /** Every executor has an `onAlert`, which takes this long, and fails the first times that it hears of each run. */
+    alerts: Optional<{ millis: number; failures: number }>
+    /** Each run's streams are read from its start. A reader drops out after `take` events, and resumes by cursor. */
+    readers: Optional<{ take: number; pause: number }>
+    /** The storage ignores `spentEntries`. */
+    keepsSpent: true
     /** The storage offers `assume`, as the SQL ones do. */
     assumes: true
     /** With 1, an executor uses its second writer whenever it can. */

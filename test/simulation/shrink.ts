@@ -10,7 +10,7 @@ export interface Case {
 /** The fields that some part of a scenario cannot do without. */
 const REQUIRED = new Set(
   ("type name task body finalizer of plans plan then closer times attempts mode gaps limit period executor side skip " +
-    "hasTiming locking tasks executors roots incidents rates").split(" ")
+    "hasTiming locking tasks executors roots incidents rates signal sender stream").split(" ")
 )
 const NEVER_EMPTY = new Set(["of", "plans", "executors"])
 

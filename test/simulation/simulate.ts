@@ -76,6 +76,7 @@ const play = (seed: number, scenario: Scenario): { world: World; outcomes: Array
     witness: new Witness(world, ledger),
     plans: new Map(),
     payloads: new Map(),
+    asked: new Set(),
     askClient: (after, effect) => user.do(after, Effect.ignore(effect))
   }
   const cluster: Cluster = new Cluster(database, stage)
@@ -89,7 +90,12 @@ const play = (seed: number, scenario: Scenario): { world: World; outcomes: Array
       stuck || "it still waits, though all runs have ended"
     )
   }
+  const unheard = () => [...ledger.runs.values()].filter((run) => run.endedBadly && !run.isHeard)
+  if (scenario.alerts && !world.run(TIME_LIMIT, () => unheard().length + cluster.pending === 0)) {
+    world.violate("every bad ending is heard", unheard().map(({ row }) => `${row.id} is ${row.status}`).join(", "))
+  }
   cluster.disarm()
+  user.checkMailboxes()
   checkRows(world, ledger)
   const hasRunFibers = ({ process }: Node<never>) =>
     [...process.fibers].some((fiber) => fiber.currentScheduler instanceof RunScheduler && fiber.unsafePoll() === null)

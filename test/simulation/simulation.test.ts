@@ -11,6 +11,8 @@ const EVENTS = [
   ...["loop", "fork", "ensuring", "undo", "debounce", "replay", "recovery", "comparison", "lock wait", "lock conflict"],
   ...["death", "pause", "shutdown", "outage", "slowCall", "failedRead", "failedCommit", "lostAnswer", "lostHint"],
   ...["lateCommit", "late commit refused", "stale copy", "two writers"],
+  ...["signal", "message left", "message refused", "no message in time", "write", "chunk read live", "retraction"],
+  ...["iterate", "spent turn", "singleton", "singleton again", "singleton skipped", "alert"],
   ...["COMPLETED", "FAILED", "CANCELED", "TIMED_OUT", "EXPIRED"]
 ]
 

@@ -9,6 +9,8 @@ export class Witness {
   readonly arrivals = new Map<string, number>()
   /** The last execution of each run in each process. */
   private readonly latest = new Map<string, Execution>()
+  /** By run, the last execution that came to the end of its code while it held the run. */
+  readonly finishers = new Map<string, number>()
   private executions = 0
 
   constructor(readonly world: World, readonly ledger: Ledger) {
@@ -37,7 +39,7 @@ export class Execution {
     readonly process: Process,
     readonly runId: string,
     readonly attempt: number,
-    private readonly number: number
+    readonly number: number
   ) {}
 
   note(what: string): void {
@@ -53,6 +55,7 @@ export class Execution {
       world.violate("a step starts only where its run is held", `${key} started in ${this.process.name}`)
     }
     const value = `${key}/${this.number}.${++this.stepsStarted}/`
+    ledger.step(key).tries.set(this.process, value)
     this.seenBefore.set(value, this.sights.length)
     return value
   }
@@ -80,6 +83,16 @@ export class Execution {
     }
     if (dependsOnSleep) this.sights.push([name, value])
     else if (this.holdsRun) seen.set(name, value)
+  }
+
+  /** The wait at `place` has given a message. */
+  takes(place: string, signal: string, text: string): void {
+    this.note(`takes ${text} at ${place}`)
+    if (this.holdsRun) this.witness.ledger.messages.taken(this.runId, signal, text, place)
+  }
+
+  finishes(): void {
+    if (this.holdsRun) this.witness.finishers.set(this.runId, this.number)
   }
 
   /** A write has been committed that was made after the first `count` sights. */
