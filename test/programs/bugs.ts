@@ -49,5 +49,23 @@ export const bugs: ReadonlyArray<Bug> = [
     file: "operations/tries.ts",
     from: "!session.branches.hasRivals(branch)",
     to: "true"
+  },
+  {
+    name: "a replay begins a loop a turn early",
+    file: "operations/iterate.ts",
+    from: "session.journal.turns.turnOf(loop)",
+    to: "Math.max(0, session.journal.turns.turnOf(loop) - 1)"
+  },
+  {
+    name: "a replay that gives a wait its message leaves it in the mailbox",
+    file: "replay/session/inbox.ts",
+    from: "if (isOld && !mailboxOf(run, signal).waiting.includes(key)) return",
+    to: "hasTaken &&= !isOld"
+  },
+  {
+    name: "a step that runs again keeps its earlier chunks",
+    file: "operations/tryOutput.ts",
+    from: "session.parts.writerIfAny?.retract(step)",
+    to: ""
   }
 ]

@@ -12,6 +12,8 @@ export const expectedOutput = (program: Operation, sides: ReadonlyMap<string, st
       case "step":
       case "token":
       case "child":
+      case "signal":
+      case "write":
       case "timer":
       case "sleep":
         return identity(operation, place)
@@ -20,6 +22,7 @@ export const expectedOutput = (program: Operation, sides: ReadonlyMap<string, st
       case "fork":
         return of(...operation.of)
       case "loop":
+      case "iterate":
         return joined(Array.from({ length: operation.times }, (_, turn) => output(operation.body, inTurn(place, turn))))
       case "race":
       case "raceFirst":

@@ -26,6 +26,16 @@ const LEAVES: ReadonlyArray<ReadonlyArray<Leaf["type"]>> = [
   ["step", "step", "child", "child", "sleep"]
 ]
 
+/** Seeds from this one on have signals, streams and `Step.iterate` too. Those below it must keep their programs. */
+export const LONG_LIVED = 1_000_001
+
+const LONG_LIVED_LEAVES: typeof LEAVES = [
+  ["step", "step", "step", "signal", "signal", "write", "token", "child", "timer", "sleep"],
+  ["step", "signal", "signal"],
+  ["step", "step", "write", "write", "sleep"],
+  ["step", "step", "step", "timer"]
+]
+
 class Author {
   private ids = 0
   private readonly isApart: boolean
@@ -36,10 +46,10 @@ class Author {
   /** The edit that has yet to be placed. */
   private edit: typeof EDITS[number] | undefined
 
-  constructor(private readonly dice: Dice, readonly hasEdit: boolean) {
+  constructor(private readonly dice: Dice, readonly hasEdit: boolean, private readonly livesLong: boolean) {
     this.hasErrorPaths = dice.chance(hasEdit ? 0.15 : 0.45)
     this.isApart = dice.chance(this.hasErrorPaths ? 0.2 : 0.55)
-    this.leaves = dice.pick(LEAVES)
+    this.leaves = dice.pick(livesLong ? LONG_LIVED_LEAVES : LEAVES)
     this.failureRate = dice.pick(this.hasErrorPaths ? [0.25, 0.4] : [0, 0, 0.2])
     this.detourRate = dice.pick([0, 0.15, 0.35])
     this.edit = hasEdit ? dice.pick(EDITS) : undefined
@@ -60,7 +70,10 @@ class Author {
     if (mayEdit && dice.chance(0.2)) return this.edited(setting)
     const id = ++this.ids
     const shape = setting.depth > 0 && dice.chance(0.75) ? this.flow(id, setting) : this.leaf(id, setting)
-    return this.apart({ id, ...shape, detour: dice.chance(this.detourRate) ? this.detour() : undefined })
+    const drawn = this.apart({ id, ...shape, detour: dice.chance(this.detourRate) ? this.detour() : undefined })
+    // A write is not replayed in any order, so like a promise it cannot be what wins a race.
+    if (shape.type !== "write" || !setting.within) return drawn
+    return { id: ++this.ids, type: "sequence", of: [drawn, this.step(0)] }
   }
 
   /** Gives an operation with no name a scope of its own, if this is a program that keeps them apart. */
@@ -92,8 +105,13 @@ class Author {
       case "step": {
         // The timeout around a step that hangs is an operation with no name.
         const failing = failures ? dice.maybe(0.3, "retries", this.isApart ? "retries" : "hangs") : undefined
-        return { type, ...this.name(id), millis, failures, failing }
+        const writes = dice.maybe(this.leaves.includes("write") ? 0.7 : 0, true)
+        return { type, ...this.name(id), millis, failures, failing, ...writes && { writes } }
       }
+      case "signal":
+        return { type, ...this.name(id), millis }
+      case "write":
+        return { type }
       case "token":
         return { type, ...this.name(id), millis, failures: isRedone ? dice.maybe(0.5, 1) : undefined }
       case "child":
@@ -115,6 +133,11 @@ class Author {
       if (dice.chance(0.4)) return part(changes)
       const of = [this.step(dice.pick([1, 1, 2])), ...dice.several(0, 1, () => part(changes))]
       return { id: ++this.ids, type: "sequence", of: dice.chance(0.7) ? of : of.toReversed() }
+    }
+    if (this.livesLong && dice.chance(0.3)) {
+      // Entries are deleted from the twelfth turn on.
+      const times = setting.depth === 0 && dice.chance(0.08) ? 13 : dice.between(1, 3)
+      return { type: "iterate", ...this.name(id), times, body: part() }
     }
     const type = this.hasErrorPaths && dice.chance(0.45)
       ? dice.pick(["catch", "tapError", "ensuring", "retry", "validate"])
@@ -199,7 +222,8 @@ class Author {
       { type: "step", ...named },
       { type: "token", ...named },
       { type: "child", millis: named.millis },
-      { type: "timer", length: dice.pick([70, 7000]) }
+      { type: "timer", length: dice.pick([70, 7000]) },
+      ...this.livesLong ? [{ type: "signal", ...named } as const] : []
     ])
     const edited = this.apart({ id: leafId, ...leaf })
     if (type === "rescope") return { id, type, edited, scopes: dice.pick([[null, "x"], ["x", null]]) }
@@ -210,9 +234,10 @@ class Author {
 
 export const generate = (seed: number): Trial => {
   const dice = new Dice(seed, 2)
-  const author = new Author(dice, dice.chance(0.4))
+  const livesLong = seed >= LONG_LIVED
+  const author = new Author(dice, dice.chance(0.4), livesLong)
   const program = author.program()
-  const moments = 4 + Math.round(1.5 * everyPartOf(program).length)
+  const moments = 4 + Math.round((livesLong ? 2.5 : 1.5) * everyPartOf(program).length)
   const count = dice.pick([author.hasEdit ? 1 : 0, 1, 1, 1, 2, 2, 3])
   return {
     program,

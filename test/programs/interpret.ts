@@ -1,7 +1,7 @@
 /** Turns a program into a task, with Effect's own operators for its control flow. */
 import { Cause, Effect, Exit, Fiber, Option, Schedule } from "effect"
 import { Step, Task } from "perdure"
-import { child, type Code, type Execution, nameOf, step, token, wait } from "./leaves.ts"
+import { child, type Code, type Execution, nameOf, signal, step, token, wait, write } from "./leaves.ts"
 import { identity, inBranch, inRedo, inTry, inTurn, type Place, start } from "./place.ts"
 import type { Detour, Of, Operation } from "./trial.ts"
 import { first, PATCH } from "./witness.ts"
@@ -64,6 +64,12 @@ class Interpreter {
         return token(execution, operation, place)
       case "child":
         return child(execution, operation, place)
+      case "signal":
+        return signal(execution, operation, place)
+      case "write":
+        return write(execution, operation, place)
+      case "iterate":
+        return this.iterate(operation, place)
       case "timer":
       case "sleep":
         return wait(execution, operation, place)
@@ -149,6 +155,32 @@ class Interpreter {
         Effect.suspend(() => this.run(body, hasFailed ? onErrorPath(turn) : turn)),
         () => Effect.sync(() => hasFailed = true)
       ))
+  }
+
+  /** To the witness the end of a turn is a step, whose result is the state. So a finished turn never ends again. */
+  private iterate(operation: Of<"iterate">, place: Place): Code {
+    const { attempt, stage: { witness } } = this.execution
+    const [who, name] = [identity(operation, place), nameOf(operation, place)]
+    witness.reaches(who, `step ${name}`, place)
+    const loop = Step.iterate(
+      name,
+      { mark: `<${who}/0 0>`, results: [] as Array<string> },
+      {
+        while: ({ mark, results }) => {
+          witness.gets(`${who}/${results.length}`, mark)
+          place.trail.hasSlept = false
+          return results.length < operation.times
+        },
+        body: ({ results }) => {
+          const turn = inTurn({ ...place, scopes: `${place.scopes}${name} #${results.length}/` }, results.length)
+          return Effect.map(this.run(operation.body, turn), (result) => ({
+            mark: witness.starts(`${who}/${results.length + 1}`, attempt, place, true),
+            results: [...results, result]
+          }))
+        }
+      }
+    )
+    return Effect.map(loop, ({ results }) => joined(results))
   }
 
   private choose(operation: Operation, place: Place, side: string, result: string, next: Operation | undefined): Code {
@@ -247,16 +279,16 @@ class Interpreter {
   }
 }
 
-export const mainTask = (program: Operation, setting: Omit<Execution, "number" | "attempt">) =>
+export const mainTask = (program: Operation, setting: Omit<Execution, "runId" | "number" | "attempt">) =>
   Task.make({
     id: "main",
     retry: RETRY,
-    run: (_: void, { attempt }) =>
+    run: (_: void, { runId, attempt }) =>
       Effect.suspend(() => {
         const { witness } = setting.stage
         const number = witness.count("executions") - 1
         witness.note(`execution ${number} begins, in attempt ${attempt}`)
         witness.world.count(attempt > 1 ? "task retry" : number > 0 ? "replay" : "first execution")
-        return new Interpreter({ ...setting, number, attempt }).program(program)
+        return new Interpreter({ ...setting, runId, number, attempt }).program(program)
       })
   })

@@ -1,9 +1,9 @@
 /** The operations that are recorded, written against the public API. Each gives the identity that its result names. */
 import { Effect } from "effect"
-import { type Client, Runs, Step, Task, Token, type TokenFailed, Wait } from "perdure"
+import { type Client, Runs, RunStream, Signal, Step, Task, Token, type TokenFailed, Wait } from "perdure"
 import type { Process } from "../simulation/world.ts"
 import { identity, type Place } from "./place.ts"
-import type { Of } from "./trial.ts"
+import type { Named, Of } from "./trial.ts"
 import { ownerOf, type Witness } from "./witness.ts"
 
 export type Code = Effect.Effect<string, unknown, Client.Client>
@@ -15,14 +15,15 @@ export interface Stage {
   readonly children: Map<string, number>
   /** For each `redo`, the attempts that ended with a failure from inside it. */
   readonly redone: Map<string, Set<number>>
-  /** Has the outside world close a token, later. Only the first request for a token counts. */
-  answer(id: string, millis: number, close: () => Effect.Effect<void, unknown, Client.Client>): void
+  /** Has the outside world close a token or send a message, later. Only the first request for an id counts. */
+  answer(id: string, millis: number, close: () => Effect.Effect<unknown, unknown, Client.Client>): void
 }
 
 /** One call of the task's function. */
 export interface Execution {
   readonly stage: Stage
   readonly process: Process
+  readonly runId: string
   /** From 0. */
   readonly number: number
   readonly attempt: number
@@ -45,8 +46,9 @@ interface ChildPayload {
 /** The timeout around a step that hangs, which is longer than any step that does not. */
 export const HANG = 2000
 
-export const nameOf = ({ name, isIndexed }: Of<"step" | "token" | "scope">, { turns }: Place): string =>
-  isIndexed ? name + turns : name
+export const Output = RunStream.make({ name: "output" })
+
+export const nameOf = ({ name, isIndexed }: Named, { turns }: Place): string => isIndexed ? name + turns : name
 
 const isFailure = (error: unknown): error is Failure => (error as Failure | undefined)?._tag === "Failure"
 
@@ -55,7 +57,7 @@ const pause = (millis: number | undefined) => millis ? Effect.sleep(millis) : Ef
 /** `keeper` is who must keep the step's key, which under `Effect.retry` is more than this one try. */
 const work = (execution: Execution, operation: Of<"step">, place: Place, who: string, keeper: string): Code => {
   const { stage: { witness }, attempt } = execution
-  const { id, millis, failures = 0, failing } = operation
+  const { id, millis, failures = 0, failing, writes } = operation
   const { turns, redos, trail } = place
   const body = Effect.flatMap(Step.key, (key) => {
     execution.onStep()
@@ -64,11 +66,13 @@ const work = (execution: Execution, operation: Of<"step">, place: Place, who: st
     // A step that began and has no record leaves nothing by which an edit or an unstored sleep could be noticed.
     if (!execution.isDeployed && !trail.hasSlept) witness.hasKey(keeper, `#${id}${turns}${redos}`, key)
     const mark = witness.starts(who, attempt, place, !fails)
-    if (fails && failing === "hangs") return Effect.never
-    return Effect.zipRight(
+    const result = fails && failing === "hangs" ? Effect.never : Effect.zipRight(
       pause(millis),
       fails ? Effect.fail<Failure>({ _tag: "Failure", mark }) : Effect.succeed(mark)
     )
+    if (!writes) return result
+    witness.stepWrites(mark, key)
+    return Effect.zipRight(Effect.orDie(Output.write(mark)), result)
   })
   const retry = failing === "retries" ? { maxAttempts: failures + 1, minDelay: 100, jitter: false } : undefined
   return Step.run(nameOf(operation, place), body, { retry }).pipe(
@@ -116,6 +120,31 @@ export const token = (execution: Execution, operation: Of<"token">, place: Place
     witness.gets(who, String(answer))
     return ownerOf(String(answer))
   })
+
+/** Waits of one name share a mailbox, so a message belongs to the first that is given it. */
+export const signal = ({ stage, runId }: Execution, operation: Of<"signal">, place: Place): Code =>
+  Effect.gen(function*() {
+    const { witness } = stage
+    const [who, name] = [identity(operation, place), nameOf(operation, place)]
+    const message = Signal.make({ name })
+    const text = `message of ${who}`
+    witness.reaches(who, `signal ${name}`, place)
+    if (operation.millis) stage.answer(text, operation.millis, () => message.send(runId, text, { idempotencyKey: who }))
+    else {
+      yield* message.send(runId, text)
+      witness.world.count("send")
+      witness.hasSent(who, text)
+    }
+    const mark = witness.claims(who, String(yield* Wait.forSignal(message)))
+    witness.gets(who, mark)
+    return ownerOf(mark)
+  })
+
+export const write = ({ stage: { witness } }: Execution, operation: Of<"write">, place: Place): Code => {
+  const who = identity(operation, place)
+  witness.runWrites(who, place)
+  return Effect.as(Output.write(who), who)
+}
 
 /** It gives its payload's name and its own id, as its result or in its error. */
 export const childTask = ({ witness, children }: Stage) =>

@@ -1,9 +1,9 @@
 /** Runs a trial's program on one executor after another, in simulated time, until it ends or diverges. */
-import { Cause, type Context, Effect, Exit, type Fiber, GlobalValue, Layer, Scope } from "effect"
+import { Cause, type Context, Effect, Exit, type Fiber, GlobalValue, Layer, Scope, Stream } from "effect"
 import { Client, Executor, MemoryStorage, Runs, Storage } from "perdure"
 import { Process, type Scheduling, World } from "../simulation/world.ts"
 import { mainTask } from "./interpret.ts"
-import { childTask, type Stage } from "./leaves.ts"
+import { childTask, Output, type Stage } from "./leaves.ts"
 import type { Restart, Trial } from "./trial.ts"
 import { Witness } from "./witness.ts"
 
@@ -60,7 +60,7 @@ export class Play implements Stage {
     this.ask(this.node!, () => main.trigger())
     if (world.run(TIME_LIMIT, () => this.hasStopped)) {
       this.onMoment = () => {}
-      this.act(() => Effect.map(Runs.retrieve(this.run!.id), (run) => ending = run))
+      this.act(() => Runs.retrieve(this.run!.id).pipe(Effect.tap(this.checkStream), Effect.map((run) => ending = run)))
       world.run(TIME_LIMIT, () => ending !== undefined)
     }
     if (!ending) world.violate("every run ends", `it is still ${this.run?.status}`)
@@ -73,6 +73,17 @@ export class Play implements Stage {
     this.answered.add(id)
     this.world.after(millis, () => this.act(close))
   }
+
+  private readonly checkStream = ({ id, status, output }: Ending) =>
+    Effect.gen(this, function*() {
+      if (status !== "COMPLETED") return
+      const chunks = new Map<string, string>()
+      for (const event of yield* Stream.runCollect(Output.read(id))) {
+        if (event.type === "chunk") chunks.set(event.cursor, String(event.value))
+        else for (const cursor of event.cursors) if (chunks.delete(cursor)) this.world.count("retraction")
+      }
+      this.witness.hasStream([...chunks.values()], String(output))
+    })
 
   private act(action: Action): void {
     this.actions.add(action)
@@ -133,6 +144,9 @@ export class Play implements Stage {
       if (Exit.isFailure(written)) return written
       this.run = runs.find(({ task }) => task === "main") ?? this.run
       if (changes.entries.length > 0) this.witness.stored(JSON.stringify(changes.entries))
+      for (const record of [...changes.records.inserted, ...changes.records.put]) {
+        if (record.kind === "message") this.witness.accepted(/message of [^"\\]*/.exec(JSON.stringify(record))![0])
+      }
       if (isMoment && !this.hasStopped) this.onMoment()
       return process.isDead ? Effect.never : Effect.void
     })

@@ -1,7 +1,7 @@
 /** Shows a trial as the code that a user would have written, in short. `#7` is an operation's true identity. */
 import { DETOUR_TIMEOUT } from "./interpret.ts"
 import { HANG } from "./leaves.ts"
-import type { Detour, Of, Operation, Restart, Trial } from "./trial.ts"
+import type { Detour, Named, Of, Operation, Restart, Trial } from "./trial.ts"
 
 const indent = (text: string): string => text.replace(/^/gm, "  ")
 
@@ -10,7 +10,7 @@ const block = (text: string): string => `{\n${indent(text)}\n}`
 const remarked = (code: string, ...remarks: ReadonlyArray<string | false | 0 | undefined>): string =>
   `${code} // ${remarks.filter(Boolean).join(", ")}`
 
-const nameOf = ({ name, isIndexed }: Of<"step" | "token" | "scope">, isInLoop: boolean): string =>
+const nameOf = ({ name, isIndexed }: Operation & Named, isInLoop: boolean): string =>
   isIndexed && isInLoop ? `"${name}" + turn` : `"${name}"`
 
 const detourOf = ({ millis, within }: Detour): string =>
@@ -32,7 +32,8 @@ const codeOf = (operation: Operation, isInLoop: boolean): string => {
   const traits = [
     id,
     millis && `takes ${millis} ms`,
-    failures && `fails ${failures === 1 ? "once" : `${failures} times`}`
+    failures && `fails ${failures === 1 ? "once" : `${failures} times`}`,
+    "writes" in operation && operation.writes && "writes"
   ]
   switch (operation.type) {
     case "step": {
@@ -49,6 +50,16 @@ const codeOf = (operation: Operation, isInLoop: boolean): string => {
       const call = operation.byHandle ? `Runs.result(Child.trigger(${payload}))` : `Child.triggerAndWait(${payload})`
       return operation.isAnonymous ? remarked(call, id) : remarked(call, ...traits)
     }
+    case "signal": {
+      const name = nameOf(operation, isInLoop)
+      return remarked(`${millis ? "" : `send(${name}); `}Wait.forSignal(${name})`, ...traits)
+    }
+    case "write":
+      return remarked("Output.write()", id)
+    case "iterate":
+      return `Step.iterate(${nameOf(operation, isInLoop)}) ${id} (${operation.times} turns) ${
+        block(print(operation.body, true))
+      }`
     case "timer":
     case "sleep":
       return remarked(`${operation.type === "timer" ? "Wait.for" : "sleep"}(${operation.length})`, id)

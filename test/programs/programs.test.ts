@@ -1,26 +1,28 @@
+import { Array as Arr } from "effect"
 import { fileURLToPath } from "node:url"
 import { describe, expect, it } from "vitest"
 import { patched } from "../simulation/bugs.ts"
 import { bugs } from "./bugs.ts"
-import { generate } from "./generate.ts"
+import { generate, LONG_LIVED } from "./generate.ts"
 import { CLASSES, judge } from "./judge.ts"
 import { RARE } from "./rare.ts"
 import { Tally } from "./tally.ts"
 
-const SEEDS = 200
+const SEEDS = [...Arr.range(1, 140), ...Arr.range(LONG_LIVED, LONG_LIVED + 59)]
 
 /** What the seeds must reach between them, or a change to the generator has made them test less. */
 const EVENTS = [
   ...["step", "token", "child", "timer", "sleep", "all", "fork", "loop", "race", "raceFirst", "timeout", "retry"],
-  ...["catch", "tapError", "ensuring", "scope", "redo", "detour", "kill", "shutdown", "replay", "task retry"]
+  ...["catch", "tapError", "ensuring", "scope", "redo", "detour", "kill", "shutdown", "replay", "task retry"],
+  ...["iterate", "signal", "send", "write", "retraction"]
 ]
 
 describe("generated programs", () => {
-  it(`get their own records, stop or warn, in ${SEEDS} seeds of every class`, { timeout: 300_000 }, async () => {
+  it(`get their own records, stop or warn, in ${SEEDS.length} seeds of every class`, { timeout: 300_000 }, async () => {
     const failures: Array<string> = []
     const reached = new Set<string>()
     const tally = new Tally()
-    for (let seed = 1; seed <= SEEDS; seed++) {
+    for (const seed of SEEDS) {
       const verdict = judge(generate(seed))
       const { failure, counts } = verdict
       if (failure) failures.push(`npm run programs -- 1 ${seed} # ${failure.rule}: ${failure.detail}`)

@@ -27,7 +27,7 @@ export interface Detour {
   readonly within?: "fork" | "timeout" | undefined
 }
 
-interface Named {
+export interface Named {
   readonly name: string
   /** The name ends with the turn of each loop around it. */
   readonly isIndexed?: true | undefined
@@ -43,6 +43,15 @@ export interface StepOperation extends Named, Fallible {
   readonly millis?: number | undefined
   /** Its own `retry` takes the failures, or they are hangs that an `Effect.timeout` ends. */
   readonly failing?: "retries" | "hangs" | undefined
+  /** Each try writes a chunk as it begins. */
+  readonly writes?: true | undefined
+}
+
+/** Has a message of the signal with this name sent to the run, and waits for one. */
+export interface SignalOperation extends Named {
+  readonly type: "signal"
+  /** The outside world sends it after this long. Without that, the run sends it to itself. */
+  readonly millis?: number | undefined
 }
 
 /** Makes a token, hands it out in a step of this name, and waits for it. Only a `redo` can get past its failure. */
@@ -64,6 +73,8 @@ export type Leaf =
   | StepOperation
   | TokenOperation
   | ChildOperation
+  | SignalOperation
+  | { readonly type: "write" }
   | { readonly type: "timer" | "sleep"; readonly length: number }
 
 export type Flow =
@@ -97,6 +108,7 @@ export type Flow =
     readonly body: Operation
     readonly handler?: Operation | undefined
   }
+  | Named & { readonly type: "iterate"; readonly times: number; readonly body: Operation }
   | Named & { readonly type: "scope"; readonly body: Operation; readonly redo?: true | undefined }
 
 /** A place where the code differs after the deploy. */

@@ -12,6 +12,7 @@ const ONCE = "a recorded effect is not repeated"
 const KEEPS = "a race or timeout keeps its outcome"
 export const PATCH = "a patch is off where the old code had passed, and only there"
 const KEY = "a step keeps a key of its own"
+const STREAM = "a stream holds what was written, once"
 
 export class Witness {
   /** The first rule that was broken. The run goes on, since it may yet warn or diverge. */
@@ -38,6 +39,11 @@ export class Witness {
   private readonly keys = new Map<string, string>()
   private readonly arrivals = new Map<string, number>()
   private readonly callers = new Map<string, Set<string>>()
+  private readonly messages = new Set<string>()
+  /** The key under which each try of a step wrote its mark. */
+  private readonly stepChunks = new Map<string, string>()
+  /** Who has written outside a step, and whether on an error path, which a retry rightly writes again. */
+  private readonly runChunks = new Map<string, boolean>()
 
   constructor(readonly world: World<Scheduling>) {}
 
@@ -111,6 +117,39 @@ export class Witness {
     const mark = this.owners.get(id)
     if (mark) this.gets(who, mark)
     else if (this.results.has(who)) this.breaks(ONCE, `${who} got a second token`)
+  }
+
+  /** The storage has taken a message. */
+  accepted(text: string): void {
+    if (this.messages.has(text)) this.breaks(ONCE, `the ${text} was sent twice`)
+    this.messages.add(text)
+  }
+
+  hasSent(who: string, text: string): void {
+    if (!this.messages.has(text)) this.breaks(OWN, `${who} was told that it had sent a message, and had not`)
+  }
+
+  stepWrites(mark: Mark, key: string): void {
+    this.stepChunks.set(mark, key)
+  }
+
+  runWrites(who: string, { isOnErrorPath }: Place): void {
+    this.note(`${who} writes`)
+    this.runChunks.set(who, isOnErrorPath)
+  }
+
+  /** The run has completed with this output, and its stream has these chunks after its retractions. */
+  hasStream(chunks: ReadonlyArray<string>, output: string): void {
+    const countOf = (chunk: string): number => chunks.filter((other) => other === chunk).length
+    for (const [who, isOnErrorPath] of this.runChunks) {
+      const [least, most] = [output.split(" ").includes(who) ? 1 : 0, isOnErrorPath ? Infinity : 1]
+      if (countOf(who) < least || countOf(who) > most) this.breaks(STREAM, `it has ${who} ${countOf(who)} times`)
+    }
+    for (const [mark, key] of this.stepChunks) {
+      const recorded = this.results.get(ownerOf(mark))
+      if (recorded === undefined || this.stepChunks.get(recorded) !== key) continue
+      if (countOf(mark) !== Number(mark === recorded)) this.breaks(STREAM, `it has ${mark} ${countOf(mark)} times`)
+    }
   }
 
   triggers(who: string, payload: string): void {
