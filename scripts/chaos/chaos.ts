@@ -2,6 +2,7 @@
 import { SqlClient } from "@effect/sql/SqlClient"
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Random from "effect/Random"
@@ -78,6 +79,8 @@ const drive = (options: Options, fleet: Fleet, ledger: ChaosLedger, server: Post
     yield* fleet.thawed
     yield* Schedules.remove("tick")
     yield* progress.untilStuckOr(Effect.delay(isIdle, 500))
+    const readers = rounds.flatMap(({ chats }) => chats.map(({ reader }) => reader))
+    yield* progress.untilStuckOr(Effect.map(Effect.forEach(readers, Fiber.poll), Arr.every(Option.isSome)))
     return rounds
   })
 

@@ -36,6 +36,7 @@ export interface StepHistory {
 export class Dossier {
   readonly runs: ReadonlyMap<string, Runs.Run>
   readonly orders: Round["orders"]
+  readonly chats: Round["chats"]
   readonly steps: ReadonlyArray<StepHistory>
   private readonly byType: Record<string, ReadonlyArray<Numbered>>
   private readonly byName: ReadonlyMap<string, StepHistory>
@@ -43,6 +44,7 @@ export class Dossier {
   constructor(readonly evidence: Evidence) {
     this.runs = new Map(evidence.runs.map((run) => [run.id, run]))
     this.orders = evidence.rounds.flatMap(({ orders }) => orders)
+    this.chats = evidence.rounds.flatMap(({ chats }) => chats)
     this.byType = Arr.groupBy(evidence.lines.map((line, index) => ({ ...line, index })), ({ type }) => type)
     const nameOf = ({ run, step }: { run: string; step: string }): string => `${run} ${step}`
     const seenOf = Arr.groupBy(this.lines("seen"), nameOf)

@@ -2,7 +2,7 @@
 import * as Arr from "effect/Array"
 import { isDeepStrictEqual } from "node:util"
 import { Dossier, type Evidence } from "./evidence.ts"
-import { limits, outputOf } from "./tasks.ts"
+import { limits, messagesOf, outputOf, SENDERS, wordsOf } from "./tasks.ts"
 import { runsOf } from "./workload.ts"
 
 type Check = (dossier: Dossier) => Iterable<string>
@@ -14,6 +14,9 @@ const endings = {
   declined: { status: "FAILED", error: "Declined" },
   canceled: { status: "CANCELED", error: "RunCanceled" }
 }
+
+/** The output of a chat or a relay, if it has one. */
+const listFrom = ({ runs }: Dossier, id: string): ReadonlyArray<string> => (runs.get(id)?.output ?? []) as Array<string>
 
 const checks = {
   *"no acknowledged run is lost"({ evidence, runs }) {
@@ -126,6 +129,40 @@ const checks = {
     }
   },
 
+  *"a singleton key has one run, whoever starts it"(dossier) {
+    const byKey = Arr.groupBy(dossier.evidence.runs, ({ singletonKey }) => singletonKey ?? "")
+    for (const { plan, relay, runs } of dossier.chats) {
+      const stored = (byKey[`chat ${plan.chat}`] ?? []).map(({ id }) => id)
+      const all = Arr.dedupe([...runs, ...listFrom(dossier, relay), ...stored])
+      if (all.length > 1) yield `chat ${plan.chat} was ${all.join(" and ")}`
+    }
+  },
+
+  *"every message is taken once, in the order of its sender"(dossier) {
+    for (const { plan, runs: [id] } of dossier.chats) {
+      const heard = listFrom(dossier, id!)
+      const isRight = SENDERS.every((sender) =>
+        isDeepStrictEqual(heard.filter((text) => text.startsWith(sender)), messagesOf(sender, plan))
+      )
+      const left = dossier.runs.get(id!)?.untakenMessages
+      if (!isRight || left) yield `${id} took ${show(heard)} and left ${left}`
+    }
+  },
+
+  *"a reader is left with what the run and its recorded steps wrote, in order"(dossier) {
+    for (const { events, runs: [id] } of dossier.chats) {
+      const retracted = new Set(events.flatMap((event) => event.type === "retract" ? event.cursors : []))
+      const actual = events.flatMap((event) =>
+        event.type === "chunk" && !retracted.has(event.cursor) ? event.value : []
+      )
+      const expected = listFrom(dossier, id!).flatMap((text, turn) => [
+        text,
+        ...wordsOf(dossier.step(id!, `answer ${turn}`)?.recorded?.start.execution ?? "no execution")
+      ])
+      if (!isDeepStrictEqual(actual, expected)) yield `${id} streamed ${show(actual)} and not ${show(expected)}`
+    }
+  },
+
   *"the schedule misses no tick"(dossier) {
     const ticks = new Set(dossier.lines("enter").flatMap(({ job }) => job.startsWith("tick") ? [+job.slice(5)] : []))
     if (ticks.size === 0) yield "it never fired"
@@ -170,6 +207,9 @@ export const figuresOf = (evidence: Evidence) => {
     "starts that a SIGSTOP held back past the record":
       dossier.lateStarts().filter((start) => dossier.wasFrozenOnItsWay(start)).length,
     "debounced triggers merged": digests.length - new Set(digests.map(({ run }) => run)).size,
+    "chats": dossier.chats.length,
+    "messages": dossier.chats.flatMap(({ runs }) => listFrom(dossier, runs[0]!)).length,
+    "retractions": dossier.chats.flatMap(({ events }) => events).filter(({ type }) => type === "retract").length,
     "peak use of each limit": Object.entries(limits).map(([name, limit]) => `${name} ${peaks.get(name)}/${limit}`)
       .join(", ")
   }

@@ -4,7 +4,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { randomUUID } from "node:crypto"
-import { CurrentRun, Metadata, Step, Task, TaskQueue, Token, Wait } from "perdure"
+import { CurrentRun, Metadata, RunStream, Signal, Step, Task, TaskQueue, Token, Wait } from "perdure"
 import type { ChaosLedger, Fact } from "./facts.ts"
 
 export class Book extends Context.Tag("chaos/Book")<Book, ChaosLedger>() {}
@@ -156,4 +156,59 @@ export const Tick = Task.make({
   run: (_, { schedule }) => enter(`tick ${schedule!.scheduledAt.getTime() / 1000}`)
 })
 
-export const tasks = [Order, Pack, Ship, Ranked, Digest, Tick]
+export const Message = Signal.make({ name: "message", schema: Schema.String })
+
+export const Reply = RunStream.make({ name: "reply", schema: Schema.String })
+
+/** The driver and a relay each send a chat `messages` messages. */
+const ChatPlan = Schema.Struct({ chat: Schema.Number, messages: Schema.Number })
+export type ChatPlan = typeof ChatPlan.Type
+
+export const SENDERS = ["driver", "relay"] as const
+
+export const messagesOf = (sender: typeof SENDERS[number], { messages }: ChatPlan): Array<string> =>
+  Array.from({ length: messages }, (_, number) => `${sender} ${number}`)
+
+export const wordsOf = (execution: string): Array<string> => [1, 2, 3].map((number) => `${execution} ${number}`)
+
+/** The run that lives long. Each turn takes a message and writes it back, and a step then streams an answer. */
+export const Chat = Task.make({
+  id: "chat",
+  payload: ChatPlan,
+  run: ({ chat, messages }) =>
+    Effect.zipRight(
+      enter(`chat ${chat}`),
+      Step.iterate("turn", [] as Array<string>, {
+        while: (heard) => heard.length < SENDERS.length * messages,
+        body: (heard) =>
+          Effect.gen(function*() {
+            const text = yield* Wait.forSignal(Message)
+            yield* Reply.write(text)
+            yield* witnessed(
+              `answer ${heard.length}`,
+              (execution) => Effect.forEach(wordsOf(execution), (word) => Effect.delay(Reply.write(word), 25))
+            )
+            return [...heard, text]
+          })
+      })
+    )
+})
+
+/** Nobody triggers a chat. The first message to come starts it. */
+export const chatOf = (plan: ChatPlan) => Chat.item(plan, { singleton: { key: `chat ${plan.chat}` } })
+
+/** Gives the run that each of its messages went to. */
+export const Relay = Task.make({
+  id: "relay",
+  payload: ChatPlan,
+  run: (plan) =>
+    Effect.zipRight(
+      enter(`relay ${plan.chat}`),
+      Effect.forEach(
+        messagesOf("relay", plan),
+        (text) => Effect.map(Effect.zipLeft(Message.send(chatOf(plan), text), Wait.for(100)), ({ id }) => id)
+      )
+    )
+})
+
+export const tasks = [Order, Pack, Ship, Ranked, Digest, Tick, Chat, Relay]

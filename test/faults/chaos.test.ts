@@ -41,6 +41,14 @@ const forgeries: Record<Promised, (evidence: Evidence) => Partial<Evidence>> = {
   }),
   "a debounced run gets the last payload that was merged into it": (it) => withRuns(it, "digest", { output: "0.0" }),
   "no change to metadata is lost": (it) => withRuns(it, "order", { metadata: {} }),
+  "a singleton key has one run, whoever starts it": (it) => withRuns(it, "relay", { output: ["another"] }),
+  "every message is taken once, in the order of its sender": (it) => withRuns(it, "chat", { untakenMessages: 1 }),
+  "a reader is left with what the run and its recorded steps wrote, in order": ({ rounds }) => ({
+    rounds: rounds.map((round) => ({
+      ...round,
+      chats: round.chats.map((chat) => ({ ...chat, events: chat.events.toReversed() }))
+    }))
+  }),
   "the schedule misses no tick": (it) =>
     withLine(it, { ...find(it, "enter"), job: `tick ${Math.ceil(Date.now() / 1000) + 2}` }),
   "no worker dies by itself": () => ({ deaths: ["out of memory"] }),
@@ -59,6 +67,7 @@ for (const database of (["sqlite", "postgres"] as const).filter((name) => (proce
       expect(broken(evidence)).toEqual([])
       expect(figuresOf(evidence)).toMatchObject({
         "workflows": 60,
+        "chats": 6,
         "SIGKILLs": 1,
         "SIGSTOPs": 2,
         "restarts of PostgreSQL": database === "postgres" ? 1 : 0
