@@ -4,8 +4,10 @@ import { fork } from "node:child_process"
 import { once } from "node:events"
 import { setTimeout as sleep } from "node:timers/promises"
 import { Runs, Task, Wait } from "perdure"
+import { coldResume } from "./longLived.ts"
 import {
   drain,
+  heap,
   Item,
   type ItemTask,
   type Running,
@@ -24,10 +26,11 @@ interface Bench extends Running {
   readonly store: Store
   readonly handler: Handler
   readonly tasks: Tasks
+  /** For a quick try of a scenario that takes one. */
+  readonly count: number | undefined
 }
 
 const MILLION = 1_000_000
-const MB = 2 ** 20
 
 const parked: ItemTask = Task.make({ id: "parked", payload: Item, run: () => Wait.for("1 day") })
 const stuck: ItemTask = Task.make({
@@ -50,11 +53,6 @@ const keptUnder = async (bench: Bench, burden: () => Promise<unknown>): Promise<
   await burden()
   const after = await drainRate(bench, bench.tasks.noop)
   return { before, after, kept: after / before }
-}
-
-const heap = (): number => {
-  globalThis.gc!()
-  return process.memoryUsage().heapUsed / MB
 }
 
 const peak = (): number => process.resourceUsage().maxRSS / 1024
@@ -137,6 +135,7 @@ export const scenarios = {
   steps: tenfold("stepper", 500),
   chain: tenfold("chain", 200),
   children: tenfold("parent", 1000),
+  turns: ({ store, count = 100_000 }: Bench) => coldResume(store.target, count),
   parked: async ({ run }: Bench) => {
     const park = async (count: number): Promise<number> => {
       await run(Effect.zipRight(triggerMany(parked, count), untilNone({ status: ["QUEUED", "EXECUTING"] })))
@@ -165,7 +164,7 @@ export const scenarios = {
 
 export type Scenario = keyof typeof scenarios
 
-export const runScenario = async (scenario: Scenario, store: Store): Promise<Figures> => {
+export const runScenario = async (scenario: Scenario, store: Store, count?: number): Promise<Figures> => {
   const handler = new Handler()
   const tasks = tasksFor(handler.work, STEPS)
   const running = await start(store.target, {
@@ -173,7 +172,7 @@ export const runScenario = async (scenario: Scenario, store: Store): Promise<Fig
     queues: [{ name: "keyed", concurrencyLimit: 1 }]
   })
   try {
-    return await scenarios[scenario]({ ...running, store, handler, tasks })
+    return await scenarios[scenario]({ ...running, store, handler, tasks, count })
   } finally {
     await running.close()
   }

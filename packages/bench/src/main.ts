@@ -6,16 +6,17 @@ import { fileURLToPath } from "node:url"
 import { parseArgs } from "node:util"
 import { chart } from "./chart.ts"
 import { type Figures, type Scenario, scenarios } from "./growth.ts"
+import { type LongLived, longLived } from "./longLived.ts"
 import { entrants, installPeers } from "./peers.ts"
-import { type Growth, growthTable, ratioTable, type Result, speedTable } from "./report.ts"
+import { type Growth, growthTable, longLivedTable, ratioTable, type Result, speedTable } from "./report.ts"
 import type { StoreName } from "./store.ts"
 import { median, sizes, type Workload } from "./workloads.ts"
 
 const usage = `npm run bench -- [--only NAME,...] [--all] [--rounds 3] [--chart FILE.svg]
 
 --all includes the measurements of other engines that take minutes each, and that no target needs
---only takes "speed" or "growth", or any of: ${
-  [...Object.keys(sizes), ...Object.keys(scenarios).map((s) => `growth:${s}`)].join(", ")
+--only takes "speed", "long-lived" or "growth", or any of: ${
+  [...Object.keys(sizes), ...Object.keys(longLived), ...Object.keys(scenarios).map((s) => `growth:${s}`)].join(", ")
 }`
 
 const { values } = parseArgs({
@@ -30,6 +31,7 @@ const { values } = parseArgs({
 const only = values.only?.split(",")
 const isChosen = (group: string, name: string): boolean => !only || only.includes(group) || only.includes(name)
 const workloads = (Object.keys(sizes) as Array<Workload>).filter((name) => isChosen("speed", name))
+const chosenLongLived = (Object.keys(longLived) as Array<LongLived>).filter((name) => isChosen("long-lived", name))
 const chosenScenarios = (Object.keys(scenarios) as Array<Scenario>).filter((name) =>
   isChosen("growth", `growth:${name}`)
 )
@@ -67,6 +69,12 @@ const measureSpeed = (): Array<Result> => {
   }))
 }
 
+const measureLongLived = (name: LongLived): [LongLived, number, number] => {
+  const on = (store: StoreName): number =>
+    median(Array.from({ length: rounds }, () => measure("long-lived", store, name).value!))
+  return [name, on("sqlite"), on("pg")]
+}
+
 const measureGrowth = (store: StoreName): Growth =>
   Object.fromEntries(
     chosenScenarios.filter((name) => name !== "workers" || store === "pg").map((
@@ -74,7 +82,7 @@ const measureGrowth = (store: StoreName): Growth =>
     ) => [name, measure("growth", store, name)])
   )
 
-if (values.help || !(rounds >= 1) || workloads.length + chosenScenarios.length === 0) {
+if (values.help || !(rounds >= 1) || workloads.length + chosenLongLived.length + chosenScenarios.length === 0) {
   console.error(usage)
   process.exit(values.help ? 0 : 2)
 }
@@ -84,4 +92,5 @@ if (workloads.length > 0) {
   console.log(`${speedTable(results)}\n\n${ratioTable(results)}\n`)
   if (values.chart !== undefined) writeFileSync(values.chart, chart(results))
 }
+if (chosenLongLived.length > 0) console.log(`${longLivedTable(chosenLongLived.map(measureLongLived))}\n`)
 if (chosenScenarios.length > 0) console.log(growthTable({ sqlite: measureGrowth("sqlite"), pg: measureGrowth("pg") }))

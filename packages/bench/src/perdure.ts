@@ -74,6 +74,12 @@ export const tasksFor = (work: <A>(value: A) => A, steps: number): Tasks => {
   }
 }
 
+/** What is live, in MB. */
+export const heap = (): number => {
+  globalThis.gc!()
+  return process.memoryUsage().heapUsed / 2 ** 20
+}
+
 export interface Running {
   run<A>(program: Program<A>): Promise<A>
   close(): Promise<void>

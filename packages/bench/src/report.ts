@@ -1,5 +1,6 @@
 /** The benchmark's figures as Markdown tables. */
 import type { Figures, Scenario } from "./growth.ts"
+import type { LongLived } from "./longLived.ts"
 import { type Entrant, targets } from "./peers.ts"
 import type { StoreName } from "./store.ts"
 import { isTimed, type Workload } from "./workloads.ts"
@@ -46,6 +47,18 @@ export const ratioTable = (results: ReadonlyArray<Result>): string =>
     })
   ])
 
+const longLivedRows: Record<LongLived, readonly [label: string, target: string]> = {
+  signals: ["Signals/s", "≥ 5,000"],
+  chunks: ["Chunks/s, to a reader in another process", "≥ 50,000"],
+  delivery: ["From a write to that reader, ms", "≤ 50"]
+}
+
+export const longLivedTable = (results: ReadonlyArray<readonly [LongLived, sqlite: number, pg: number]>): string =>
+  table([
+    ["Measure", "Target", storeNames.sqlite, storeNames.pg],
+    ...results.map(([name, ...values]) => [...longLivedRows[name], ...values.map(figure)])
+  ])
+
 export type Growth = Partial<Record<Scenario, Figures>>
 
 const percent = (figures?: Figures): string => figures ? `${Math.round(figures.kept! * 100)}%` : ""
@@ -61,6 +74,13 @@ const growthRows: ReadonlyArray<
   ["Time for 5,000 steps in one run, against 500", "≤ 13×", ({ steps }) => times(steps)],
   ["for 2,000 children in turn, against 200", "≤ 13×", ({ chain }) => times(chain)],
   ["for 10,000 children at once, against 1,000", "≤ 13×", ({ children }) => times(children)],
+  [
+    "Cold resume of a loop after 10 and 100,000 turns, ms",
+    "flat",
+    ({ turns: t }) => t && `${figure(t.few)}, ${figure(t.many)}`
+  ],
+  ["Live heap by then, MB", "flat", ({ turns: t }) => t && `${figure(t.heapFew)}, ${figure(t.heapMany)}`],
+  ["Rows in its journal", "flat", ({ turns: t }) => t && `${figure(t.rowsFew)}, ${figure(t.rowsMany)}`],
   ["Heap added by 100,000 parked runs, MB", "< 30", ({ parked }) => parked?.added?.toFixed(1)],
   [
     "Peak memory before and after a million runs, MB",
