@@ -11,6 +11,7 @@ import {
   withFiber
 } from "../../runtime/fiber.ts"
 import { FiberLocal } from "../../runtime/local.ts"
+import { iterationIn } from "../../runtime/services.ts"
 import { afterWarnings } from "../../util/unknownOptions.ts"
 import type { OperationState } from "../journal.ts"
 import type { RunSession } from "../session/session.ts"
@@ -125,6 +126,11 @@ export class Branch {
   /** Whether it is a fork that has been given no result yet, as the one that times a timeout is. */
   get isAtStartOfFork(): boolean {
     return this.parent !== undefined && this.place === this.origin
+  }
+
+  /** Whether it is in an `Effect.retry` or a repeat, and past the first try. */
+  get isInLaterTry(): boolean {
+    return this.fiber !== undefined && (iterationIn(servicesOf(this.fiber))?.recurrence ?? 0) > 0
   }
 
   isWithin(other: Branch): boolean {

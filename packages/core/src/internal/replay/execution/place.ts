@@ -33,6 +33,9 @@ export class Place {
 const levelsOf = (path: string | undefined): Array<Array<number>> =>
   path?.split(".").map((level) => level.split("/").map(Number)) ?? []
 
+/** How many forks a path goes down. */
+export const depthOf = (path: string | undefined): number => levelsOf(path).length
+
 /** Orders two paths by when their forks were made. */
 export const compareForks = (a: string | undefined, b: string | undefined): number => {
   const [left, right] = [levelsOf(a), levelsOf(b)]

@@ -87,7 +87,10 @@ export class PositionalMatcher implements Matcher {
   restOfScope({ names, entry, keys }: ScopeUse): Array<string> {
     const isInside = ({ recordedAs }: OperationState): boolean => startsWith(recordedAs!.scope, names)
     const after = (key: string | undefined): Array<OperationState> => this.records.following(key).filter(isInside)
-    const first = after(entry.after?.identity.key).filter(({ recordedAs }) => leadsTo(entry.path, recordedAs!.fork))
+    // A deploy may have added a step before the scope, which its records do not follow.
+    const first = [...new Set([entry.after?.identity.key, entry.after?.base])].flatMap(after).filter(({ recordedAs }) =>
+      leadsTo(entry.path, recordedAs!.fork)
+    )
     // What looks like the start of this use is the start of the next.
     const starts = new Set([...first, this.records.get(keys[0]) ?? []].flat().map((one) => labelOf(one.recordedAs!)))
     const onward = (key: string): Array<OperationState> =>

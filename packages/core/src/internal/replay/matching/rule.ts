@@ -4,7 +4,7 @@
  */
 import type { Identity } from "../../state/entry.ts"
 import { descendsFrom, scopeOfFailure } from "../execution/failureTracker.ts"
-import { compareForks } from "../execution/place.ts"
+import { compareForks, depthOf } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
 import {
@@ -120,7 +120,12 @@ const objection = (
   }
   // What came before a failure and now comes after it may be of the next try.
   const failure = records.get(arrival.errorPath?.key)
-  if (identity.kind === "timer" && record.ending && failure && was(failure).seen! >= record.order) {
+  const wasBeforeFailure = record.ending && failure && was(failure).seen! >= record.order
+  if (wasBeforeFailure && (identity.kind === "timer" || arrival.branch.isInLaterTry)) {
+    return Doubts.elsewhere(identity, record)
+  }
+  // A timer from a fork that this one is not in may have lost a race.
+  if (identity.kind === "timer" && depthOf(was(record).fork) > depthOf(identity.fork)) {
     return Doubts.elsewhere(identity, record)
   }
   const isOnAnotherPath = gap.length > 0 && after?.base !== after?.identity.key
