@@ -25,6 +25,9 @@ const RETRY = { first: 1000, longest: 300_000 }
 /** Time for the commits around a handler, before another executor may take its alert. */
 const MARGIN = 5000
 
+/** How far the clock of an executor that raises an alert may be behind. */
+const SKEW = 30_000
+
 /** Other processes' alerts are looked for no more often than this. */
 const RECHECK = 1000
 
@@ -121,7 +124,7 @@ export const startAlerter = (
   Effect.gen(function*() {
     const handler = (alert: Executor.Alert): Effect.Effect<unknown, unknown> =>
       Effect.scoped(Effect.provideService(onAlert(alert), ClientTag, engine)) as Effect.Effect<unknown, unknown>
-    const alerter = new Alerter(engine, handler, timeout, yield* engine.commit(reachMilestone(ALERTS_HEARD)))
+    const alerter = new Alerter(engine, handler, timeout, (yield* engine.commit(reachMilestone(ALERTS_HEARD))) - SKEW)
     engine.committer.listeners.add(alerter.committed)
     yield* supervise("alerter", alerter.round)
     return alerter
