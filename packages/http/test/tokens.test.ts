@@ -1,5 +1,5 @@
 import { expect } from "@effect/vitest"
-import { Deferred, Effect } from "effect"
+import { Deferred, Effect, Schema } from "effect"
 import { Runs, Step, Task, Token, Wait } from "perdure"
 import { Server } from "perdure/http"
 import { eventually, KEY, onEachStorage, startServer, startWorker } from "./server.ts"
@@ -78,6 +78,18 @@ onEachStorage("tokens over HTTP", (test) => {
       status: "FAILED",
       error: "no"
     })
+  })
+
+  test("a token that validates shows its schema, and stays open after a bad value", function*() {
+    const { call } = yield* startServer()
+    const { id } = yield* Token.create({ schema: Schema.Struct({ approved: Schema.Boolean }), validate: true })
+    expect((yield* call(`GET /api/tokens/${id}`)).json).toMatchObject({
+      validates: true,
+      schema: { required: ["approved"] }
+    })
+    const complete = (value: object) => call(`POST /api/tokens/${id}/complete`, { body: { value } })
+    expect(yield* complete({ aproved: true })).toMatchObject({ status: 422, json: { _tag: "InvalidValue" } })
+    expect((yield* complete({ approved: true })).json.status).toBe("COMPLETED")
   })
 
   test("a token's own access token reads and completes it, and yields nothing that lasts longer", function*() {
