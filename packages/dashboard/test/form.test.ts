@@ -36,7 +36,7 @@ const schemas = {
 describeInBrowser("a form made from a schema", (open) => {
   const start = async (payload: any) => {
     const Order = Task.make({ id: "order", payload, run: () => Effect.void })
-    const site = await startSite([Order])
+    const site = await startSite([Order], { tasks: [Order] })
     const page = await open(`${site.url}/#/tasks/order`)
     const field = (name: string) => page.getByLabel(name, { exact: true })
     const sent = async () => (await site.run(Runs.retrieve(await nextRunId(page)))).payload

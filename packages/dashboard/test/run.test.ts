@@ -33,10 +33,12 @@ describeInBrowser("a run's page", (open) => {
     const site = await startSite([Job])
     const { id } = await site.run(Job.trigger())
     const page = await open(`${site.url}/#/runs/${id}`)
-    await eventually(() => outline(page)).toEqual(["job, Executing"])
+    // On a slow machine, a step that is held open shows as in flight.
+    const recorded = async () => (await outline(page)).filter((row) => !row.endsWith("try 1, Executing"))
+    await eventually(recorded).toEqual(["job, Executing"])
 
     first.unsafeOpen()
-    await eventually(() => outline(page)).toEqual(["job, Executing", "  fetch, Completed"])
+    await eventually(recorded).toEqual(["job, Executing", "  fetch, Completed"])
     await textOf(region(page, "Metadata")).toContain("halfway")
 
     await button(page, "Logs").click()
@@ -127,7 +129,7 @@ describeInBrowser("a run's page", (open) => {
 
     await page.goBack()
     await button(page, "Continue").click()
-    await confirm(page, "Continue")
+    await confirm(page, "Continue again")
     await site.reaches(await nextRunId(page, id), "COMPLETED")
     expect(done).toEqual(["load", "reserve", "reserve"])
   })

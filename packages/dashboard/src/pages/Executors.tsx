@@ -11,7 +11,12 @@ const tasksOf = ({ tasks }: Executor): string =>
 const columns: ReadonlyArray<Column<Executor>> = [
   {
     title: "Executor",
-    cell: ({ id, name }) => <span className={name ? "name" : "mono id"} title={id}>{name ?? id}</span>
+    cell: ({ id, name }) => (
+      <>
+        {name && <span className="name">{name} </span>}
+        <span className="mono id muted">{id}</span>
+      </>
+    )
   },
   { title: "Slots in use", kind: "number", cell: (one) => <Meter used={one.executing} limit={one.concurrency} /> },
   { title: "Tasks", kind: "minor fill muted", cell: (one) => <span title={tasksOf(one)}>{tasksOf(one)}</span> },

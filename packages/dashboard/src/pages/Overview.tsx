@@ -8,12 +8,12 @@ import { Icon } from "../ui/Icon.tsx"
 import { Loaded, Page } from "../ui/Page.tsx"
 import type { Tone } from "../ui/Status.tsx"
 import { type Column, Table } from "../ui/Table.tsx"
-import { summaryOf } from "../ui/Value.tsx"
 import { formatCount, plural } from "../util/format.ts"
 import { hrefOf, runsHref, setParams, useRoute } from "../util/route.ts"
 import { DUE, FAILURES } from "../util/statuses.ts"
 import { type Bars, barsOf, type Period, periods } from "./activity.ts"
-import { NoRuns, runColumns, runHref } from "./Runs.tsx"
+import { runColumns, runHref } from "./runColumns.tsx"
+import { NoRuns } from "./Runs.tsx"
 
 const sum = (values: ReadonlyArray<number>): number => values.reduce((a, b) => a + b, 0)
 
@@ -59,7 +59,7 @@ const Figures = ({ overview, bars, period }: { overview: Overview; bars: Bars; p
 const failureColumns: ReadonlyArray<Column<Run>> = [
   { ...runColumns.task, title: "Latest failures" },
   runColumns.status,
-  { title: "Error", kind: "minor fill muted", cell: ({ error }) => error === undefined ? "" : summaryOf(error) },
+  runColumns.error,
   runColumns.created
 ]
 
@@ -67,7 +67,14 @@ const Failures = (): ReactNode => {
   const read = () => get<PageOf<Run>>("runs", { status: FAILURES.join(), limit: "6" })
   const { items = [] } = useQuery("failures", read, { every: 5000 }).data ?? {}
   return items.length > 0 &&
-    <Table label="Latest failures" items={items} columns={failureColumns} keyOf={runHref} hrefOf={runHref} />
+    (
+      <>
+        <Table label="Latest failures" items={items} columns={failureColumns} keyOf={runHref} hrefOf={runHref} />
+        <div className="actions">
+          <a className="button" href={runsHref({ view: "failures", isRepaired: "false" })}>Group and repair failures</a>
+        </div>
+      </>
+    )
 }
 
 const Activity = ({ overview, period }: { overview: Overview; period: Period }): ReactNode => {

@@ -2,16 +2,14 @@ import { type ReactNode, useState } from "react"
 import { get, path, send } from "../api/request.ts"
 import type { Page as PageOf, Run, Task, TaskDetails } from "../api/types.ts"
 import { useList, useQuery } from "../api/useQuery.ts"
-import { warningsOf } from "../form/problems.ts"
-import { SchemaForm } from "../form/SchemaForm.tsx"
-import { blankOf } from "../form/shape.ts"
+import { useValueField } from "../form/useValueField.tsx"
 import { type Fields, Form } from "../ui/Dialog.tsx"
-import { JsonField, parseJson, TextField } from "../ui/Field.tsx"
+import { TextField } from "../ui/Field.tsx"
 import { Empty, Loaded, Page } from "../ui/Page.tsx"
 import { type Column, Table } from "../ui/Table.tsx"
 import { None } from "../ui/Text.tsx"
 import { hrefOf, navigate, runsHref } from "../util/route.ts"
-import { runColumns, runHref } from "./Runs.tsx"
+import { runColumns, runHref } from "./runColumns.tsx"
 
 const taskHref = ({ id }: Task): string => hrefOf("tasks", id)
 
@@ -55,38 +53,32 @@ const trigger = async (taskId: string, payload: unknown, field: Fields): Promise
     tags: field("tags")?.split(",").map((tag) => tag.trim()).filter(Boolean),
     delay: field("delay"),
     idempotencyKey: field("idempotencyKey"),
-    concurrencyKey: field("concurrencyKey")
+    concurrencyKey: field("concurrencyKey"),
+    singleton: field("singletonKey") && { key: field("singletonKey") }
   }
   navigate(runHref(await send<{ id: string }>("POST", path`tasks/${taskId}/trigger`, { payload, options })))
 }
 
 const TriggerForm = ({ task, example }: { task: TaskDetails; example: unknown }): ReactNode => {
   const { id, payloadSchema: schema } = task
-  const [value, setValue] = useState(() => example === undefined && schema ? blankOf(schema) : example)
   const [isFilled] = useState(example !== undefined)
+  const hint = isFilled ? "JSON, filled in from the latest run." : "JSON. Leave it empty for a task that takes none."
+  const payload = useValueField({ label: "Payload", hint, schema, initial: example })
   return (
     <div className="card panel">
       <Form
         action="Trigger"
-        warnings={schema && warningsOf(schema, value)}
-        onSubmit={async (field) => trigger(id, schema ? value : parseJson("payload", field("payload")), field)}
+        warnings={payload.warnings}
+        onSubmit={async (field) => trigger(id, payload.read(field), field)}
       >
         {schema && isFilled && <p>The payload is filled in from the latest run.</p>}
-        {schema ? <SchemaForm label="Payload" schema={schema} value={value} onChange={setValue} /> : (
-          <JsonField
-            label="Payload"
-            name="payload"
-            value={example}
-            hint={example === undefined
-              ? "JSON. Leave it empty for a task that takes none."
-              : "JSON, filled in from the latest run."}
-          />
-        )}
+        {payload.element}
         <div className="pair">
           <TextField label="Tags" name="tags" placeholder="Separated by commas" />
           <TextField label="Delay" name="delay" placeholder="Such as 10m" />
           <TextField label="Idempotency key" name="idempotencyKey" />
           <TextField label="Concurrency key" name="concurrencyKey" />
+          <TextField label="Singleton key" name="singletonKey" />
         </div>
       </Form>
     </div>

@@ -2,8 +2,9 @@ import { type ReactNode, useState } from "react"
 import { get, path, send } from "../api/request.ts"
 import type { Token } from "../api/types.ts"
 import { useQuery } from "../api/useQuery.ts"
+import { useValueField } from "../form/useValueField.tsx"
 import { type Fields, Form } from "../ui/Dialog.tsx"
-import { Choice, JsonField, parseJson } from "../ui/Field.tsx"
+import { Choice } from "../ui/Field.tsx"
 import { Loaded, Page, Trail } from "../ui/Page.tsx"
 import { Status } from "../ui/Status.tsx"
 import { Copy, Facts, IdLink, Moment, Tags } from "../ui/Text.tsx"
@@ -16,21 +17,25 @@ const outcomes = {
 }
 
 /** Gives a token its outcome. */
-export const TokenForm = ({ id, onClose }: { id: string; onClose?: () => void }): ReactNode => {
+export const TokenForm = ({ token, onClose }: { token: Token; onClose?: () => void }): ReactNode => {
   const [outcome, setOutcome] = useState<keyof typeof outcomes>("complete")
   const { field: name, label, action, done } = outcomes[outcome]
+  const hint = "JSON, which every run that waits for the token gets. The first outcome stands."
+  const input = useValueField({ label, hint, schema: outcome === "complete" ? token.schema : undefined })
   const submit = async (field: Fields): Promise<void> => {
-    await send("POST", path`tokens/${id}/${outcome}`, { [name]: parseJson(name, field("json")) })
+    await send("POST", path`tokens/${token.id}/${outcome}`, { [name]: input.read(field) })
     announce(done)
   }
   return (
-    <Form action={action} isDestructive={outcome === "fail"} onSubmit={submit} {...onClose && { onClose }}>
-      <JsonField
-        label={label}
-        name="json"
-        value={undefined}
-        hint="JSON, which every run that waits for the token gets. The first outcome stands."
-      />
+    <Form
+      action={action}
+      isDestructive={outcome === "fail"}
+      // A token that validates refuses a bad value itself. Any other would close on it, and fail its run.
+      warnings={token.validates ? undefined : input.warnings}
+      onSubmit={submit}
+      {...onClose && { onClose }}
+    >
+      {input.element}
       <div>
         <Choice
           label="Outcome"
@@ -50,6 +55,8 @@ const Details = ({ token }: { token: Token }): ReactNode => (
         "Made by": token.runId && <IdLink section="runs" id={token.runId} />,
         Created: <Moment at={token.createdAt} />,
         "Times out": token.status === "WAITING" && (token.timeoutAt ? <Moment at={token.timeoutAt} /> : "Never"),
+        "A bad value": token.status === "WAITING" && token.schema &&
+          (token.validates ? "Is refused, and the token stays open" : "Closes the token, and fails what waits for it"),
         Closed: token.closedAt && <Moment at={token.closedAt} />,
         Tags: token.tags.length > 0 && <Tags section="tokens" tags={token.tags} />
       }}
@@ -79,7 +86,7 @@ export const TokenPage = ({ id }: { id: string }): ReactNode => {
             <Details token={token} />
             {token.status === "WAITING" && (
               <div className="card panel">
-                <TokenForm id={id} />
+                <TokenForm token={token} />
               </div>
             )}
           </div>

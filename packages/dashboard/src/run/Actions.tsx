@@ -1,22 +1,26 @@
 /** What an operator can do to a run. Each asks first, and says what will happen. */
 import type { ReactNode } from "react"
-import { list, path, send } from "../api/request.ts"
-import type { JournalItem, Run } from "../api/types.ts"
+import { get, list, path, send } from "../api/request.ts"
+import type { JournalItem, Run, Token } from "../api/types.ts"
 import { useQuery } from "../api/useQuery.ts"
 import { TokenForm } from "../pages/Token.tsx"
 import { Dialog, type Fields, FormDialog } from "../ui/Dialog.tsx"
 import { JsonField, parseJson, SelectField, TextField } from "../ui/Field.tsx"
 import { Icon } from "../ui/Icon.tsx"
+import { Loaded } from "../ui/Page.tsx"
 import { announce } from "../ui/Toast.tsx"
 import { formatJson } from "../util/format.ts"
 import { useShortcuts } from "../util/keys.ts"
 import { hrefOf, navigate } from "../util/route.ts"
+import { SendSignal, useSignals } from "./Signals.tsx"
+import { refuseIfRepairedMeanwhile, Successors } from "./Successors.tsx"
 
 export type Action =
   | { readonly type: "cancel" | "replay" | "reschedule" }
   | { readonly type: "continue"; readonly from?: string }
   | { readonly type: "settle"; readonly as: "new" | "own" }
   | { readonly type: "token"; readonly id: string }
+  | { readonly type: "signal"; readonly name?: string }
 
 interface DialogProps {
   readonly run: Run
@@ -26,10 +30,15 @@ interface DialogProps {
 export const canContinue = (run: Run): boolean => run.isCompleted && !run.isCleaningUp
 
 const rerun = async (run: Run, how: "replay" | "continue", body: object): Promise<void> => {
+  await refuseIfRepairedMeanwhile(run)
   const { id } = await send<{ id: string }>("POST", path`runs/${run.id}/${how}`, body)
   navigate(hrefOf("runs", id))
   announce("This is the new run")
 }
+
+/** A second repair does the work a second time, so its button must not look like the first's. */
+const buttonOf = (run: Run, action: string) =>
+  run.successorIds?.[0] ? { action: `${action} again`, isDestructive: true } : { action }
 
 const Cancel = ({ run, onClose }: DialogProps): ReactNode => (
   <FormDialog
@@ -53,10 +62,11 @@ const Replay = ({ run, onClose }: DialogProps): ReactNode => {
   return (
     <FormDialog
       title="Replay this run"
-      action="Replay"
+      {...buttonOf(run, "Replay")}
       onClose={onClose}
       onSubmit={async (field) => rerun(run, "replay", bodyOf(field("payload")))}
     >
+      <Successors run={run} isWarning />
       <p>A new run starts from the top, on the current code, and does every step again.</p>
       <JsonField label="Payload" name="payload" value={run.payload} />
     </FormDialog>
@@ -69,7 +79,8 @@ const Continue = ({ run, from, onClose }: DialogProps & { from: string | undefin
   const steps = [...new Set(from === undefined ? names : [from, ...names])]
   const submit = (field: Fields) => rerun(run, "continue", { from: steps[Number(field("from"))] })
   return (
-    <FormDialog title="Continue this run" action="Continue" onClose={onClose} onSubmit={submit}>
+    <FormDialog title="Continue this run" {...buttonOf(run, "Continue")} onClose={onClose} onSubmit={submit}>
+      <Successors run={run} isWarning />
       <p>
         A new run keeps the results before the step that you choose, but for any that were undone, and does the rest
         again.
@@ -133,6 +144,14 @@ const Settle = ({ run, as, onClose }: DialogProps & { as: "new" | "own" }): Reac
   </FormDialog>
 )
 
+const CompleteToken = ({ id, onClose }: DialogProps & { id: string }): ReactNode => (
+  <Dialog title="Complete the token" onClose={onClose}>
+    <Loaded query={useQuery(id, () => get<Token>(path`tokens/${id}`))}>
+      {(token) => <TokenForm token={token} onClose={onClose} />}
+    </Loaded>
+  </Dialog>
+)
+
 export const ActionDialog = ({ action, ...props }: DialogProps & { action: Action }): ReactNode => {
   switch (action.type) {
     case "cancel":
@@ -146,11 +165,9 @@ export const ActionDialog = ({ action, ...props }: DialogProps & { action: Actio
     case "settle":
       return <Settle {...props} as={action.as} />
     case "token":
-      return (
-        <Dialog title="Complete the token" onClose={props.onClose}>
-          <TokenForm id={action.id} onClose={props.onClose} />
-        </Dialog>
-      )
+      return <CompleteToken {...props} id={action.id} />
+    case "signal":
+      return <SendSignal {...props} name={action.name} />
   }
 }
 
@@ -159,8 +176,14 @@ export const ActionButtons = ({ run, onAction }: { run: Run; onAction: (action: 
   const replay = () => onAction({ type: "replay" })
   const goOn = canContinue(run) && !run.isSuccess ? () => onAction({ type: "continue" }) : undefined
   useShortcuts({ x: cancel, r: replay, c: goOn })
+  const hasSignals = useSignals(run).data?.[0] !== undefined
   return (
     <>
+      {hasSignals && !run.isCompleted && (
+        <button className="button" onClick={() => onAction({ type: "signal" })}>
+          <Icon name="signal" />Send signal
+        </button>
+      )}
       {cancel && (
         <button className="button" onClick={cancel}>
           <Icon name="ban" />Cancel
@@ -170,7 +193,7 @@ export const ActionButtons = ({ run, onAction }: { run: Run; onAction: (action: 
         <Icon name="replay" />Replay
       </button>
       {goOn && (
-        <button className="button primary" onClick={goOn}>
+        <button className={run.successorIds?.[0] ? "button" : "button primary"} onClick={goOn}>
           <Icon name="skip" />Continue
         </button>
       )}

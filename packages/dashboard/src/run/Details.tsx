@@ -10,6 +10,8 @@ import { Elapsed, Facts, IdLink, Moment, Tags } from "../ui/Text.tsx"
 import { ErrorValue, Value } from "../ui/Value.tsx"
 import { hrefOf, runsHref } from "../util/route.ts"
 import type { Row, Subject } from "./rows.ts"
+import type { Operation } from "./turns.ts"
+import { childrenOf } from "./useTree.ts"
 
 export const Heading = ({ title, status }: { title: string; status?: AnyStatus | undefined }): ReactNode => (
   <header className="heading">
@@ -22,6 +24,8 @@ const timesOf = ({ startedAt, finishedAt }: { startedAt?: string | undefined; fi
   Started: startedAt && <Moment at={startedAt} />,
   Duration: startedAt && <Elapsed from={startedAt} to={finishedAt} />
 })
+
+const ExecutorLink = ({ id }: { id: string }): ReactNode => <a className="mono" href={hrefOf("executors")}>{id}</a>
 
 export const RunDetails = ({ run }: { run: Run }): ReactNode => (
   <>
@@ -43,9 +47,16 @@ export const RunDetails = ({ run }: { run: Run }): ReactNode => (
         Machine: run.machine,
         "Concurrency key": run.concurrencyKey,
         "Idempotency key": run.idempotencyKey,
+        "Singleton key": run.singletonKey,
+        Executor: run.executorId && <ExecutorLink id={run.executorId} />,
         Schedule: run.schedule && <a href={hrefOf("schedules")}>{run.schedule.id}</a>,
         Parent: run.parentId && <IdLink section="runs" id={run.parentId} />,
         "Made from": run.sourceId && <IdLink section="runs" id={run.sourceId} />,
+        "Repaired by": run.successorIds?.[0] && run.successorIds.map((id) => (
+          <div key={id}>
+            <IdLink section="runs" id={id} />
+          </div>
+        )),
         Batch: run.batchId && <a className="mono" href={runsHref({ batch: run.batchId })}>{run.batchId}</a>,
         Tags: run.tags.length > 0 && <Tags section="runs" tags={run.tags} />
       }}
@@ -70,18 +81,32 @@ const ChildDetails = ({ id }: { id: string }): ReactNode => (
   </Loaded>
 )
 
-const Result = ({ item }: { item: JournalItem }): ReactNode => (
+const Result = ({ item, title }: { item: JournalItem; title: string }): ReactNode => (
   <>
     <ErrorValue error={item.error} />
-    <Value title="Output" value={item.output} />
+    <Value title={title} value={item.output} />
   </>
 )
 
-const LargeResult = ({ path }: { path: string }): ReactNode => (
-  <Loaded query={useQuery(path, () => get<JournalItem>(path))}>{(item) => <Result item={item} />}</Loaded>
+/** The journal of a loop loses its oldest items, and another may have come to this place since it was listed. */
+const readWhole = async ({ runId, index, item }: Operation): Promise<JournalItem> => {
+  const whole = await get<JournalItem>(path`runs/${runId}/journal/${index}`)
+  if (whole.key !== item.key || whole.startedAt !== item.startedAt) {
+    throw new Error("The run has moved on since it was read.")
+  }
+  return whole
+}
+
+const LargeResult = ({ title, ...operation }: Operation & { title: string }): ReactNode => (
+  <Loaded query={useQuery(`${operation.index}`, () => readWhole(operation))}>
+    {(item) => <Result item={item} title={title} />}
+  </Loaded>
 )
 
-const OperationDetails = ({ runId, index, item }: Extract<Subject, { type: "operation" }>): ReactNode => (
+const AnyResult = (props: Operation & { title: string }): ReactNode =>
+  props.item.isOmitted ? <LargeResult {...props} /> : <Result {...props} />
+
+const OperationDetails = ({ runId, index, item }: Operation): ReactNode => (
   <>
     {item.isForgotten && <p className="muted">This helped to end an attempt, so a retry does it again.</p>}
     <Facts
@@ -91,12 +116,48 @@ const OperationDetails = ({ runId, index, item }: Extract<Subject, { type: "oper
         ...item.kind === "step" && !item.finishedAt && { Duration: undefined },
         Until: item.until && <Moment at={item.until} />,
         Token: item.tokenId && <IdLink section="tokens" id={item.tokenId} />,
-        Runs: item.runIds.length > 0 && <a href={runsHref({ parent: runId })}>List the children</a>
+        Scope: item.scope?.join(" › "),
+        To: item.kind === "sendSignal" && item.runIds[0] && <IdLink section="runs" id={item.runIds[0]} />,
+        Runs: childrenOf(item).length > 0 && <a href={runsHref({ parent: runId })}>List the children</a>
       }}
     />
-    {item.isOmitted ? <LargeResult path={path`runs/${runId}/journal/${index}`} /> : <Result item={item} />}
+    <AnyResult {...{ runId, index, item }} title={item.kind === "waitForSignal" ? "Message" : "Output"} />
   </>
 )
+
+const SubjectDetails = ({ subject }: { subject: Exclude<Subject, { type: "run" }> }): ReactNode => {
+  switch (subject.type) {
+    case "attempt":
+      return (
+        <>
+          <Facts facts={timesOf(subject.attempt)} />
+          <ErrorValue error={subject.attempt.error} />
+        </>
+      )
+    case "inFlight": {
+      const { step } = subject
+      return (
+        <Facts
+          facts={{
+            Try: step.try,
+            ...timesOf(step),
+            Executor: <ExecutorLink id={step.executorId} />,
+            Scope: step.scope.join(" › ")
+          }}
+        />
+      )
+    }
+    case "turn":
+      return (
+        <>
+          <p className="muted">A turn of a loop. The last 10 that have finished are kept.</p>
+          <AnyResult {...subject.state} title="State at its start" />
+        </>
+      )
+    case "operation":
+      return <OperationDetails {...subject} />
+  }
+}
 
 interface RowDetailsProps {
   readonly run: Run
@@ -110,14 +171,7 @@ export const RowDetails = ({ run, row: { subject, label, status }, onContinue }:
   return (
     <>
       <Heading title={label} status={status} />
-      {subject.type === "attempt"
-        ? (
-          <>
-            <Facts facts={timesOf(subject.attempt)} />
-            <ErrorValue error={subject.attempt.error} />
-          </>
-        )
-        : <OperationDetails {...subject} />}
+      <SubjectDetails subject={subject} />
       {onContinue && subject.type === "operation" && subject.item.kind === "step" && subject.runId === run.id && (
         <button className="button" onClick={() => onContinue(subject.item.name)}>
           <Icon name="skip" />Continue from this step

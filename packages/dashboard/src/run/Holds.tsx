@@ -1,17 +1,18 @@
 /** Why a run is not moving, and the way to what would let it. */
 import type { ReactNode } from "react"
-import { list, path } from "../api/request.ts"
+import { list, path, send } from "../api/request.ts"
 import type { Hold, Run } from "../api/types.ts"
 import { useQuery } from "../api/useQuery.ts"
 import { Icon, type IconName } from "../ui/Icon.tsx"
 import { Moment, Time } from "../ui/Text.tsx"
+import { report } from "../ui/Toast.tsx"
 import { hrefOf, runsHref } from "../util/route.ts"
 import { UNFINISHED } from "../util/statuses.ts"
 import type { Action } from "./Actions.tsx"
 
 const icons: Record<Hold["reason"], IconName> = {
   token: "token",
-  signal: "token",
+  signal: "signal",
   step: "step",
   timer: "clock",
   children: "branch",
@@ -48,6 +49,8 @@ interface HoldsProps {
   readonly onAction: (action: Action) => void
 }
 
+const retryNow = ({ id }: Run): void => report(send("POST", path`runs/${id}/reschedule`, { delay: 0 }), "Retrying now")
+
 const Remedy = ({ hold, run, onAction }: HoldsProps & { hold: Hold }): ReactNode => {
   switch (hold.reason) {
     case "token":
@@ -59,6 +62,7 @@ const Remedy = ({ hold, run, onAction }: HoldsProps & { hold: Hold }): ReactNode
       return <button className="button" onClick={() => onAction({ type: "reschedule" })}>Reschedule</button>
     case "children":
       return <a className="button" href={runsHref({ parent: run.id, status: UNFINISHED.join() })}>Show them</a>
+    case "step":
     case "noExecutor":
     case "executorsBusy":
       return <a className="button" href={hrefOf("executors")}>Executors</a>
@@ -70,9 +74,9 @@ const Remedy = ({ hold, run, onAction }: HoldsProps & { hold: Hold }): ReactNode
         </>
       )
     case "signal":
-    case "step":
+      return <button className="button" onClick={() => onAction({ type: "signal", name: hold.signal })}>Send it</button>
     case "timer":
-      return null
+      return hold.step !== undefined && <button className="button" onClick={() => retryNow(run)}>Retry now</button>
     default:
       return <a className="button" href={hrefOf("queues")}>Queues</a>
   }

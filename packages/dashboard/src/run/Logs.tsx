@@ -49,6 +49,7 @@ export const Logs = ({ run }: { run: Run }): ReactNode => {
   )
   return (
     <Workbench
+      run={run}
       tools={<Search label="Text, level or step" value={filter} onInput={setFilter} />}
       details={lines[selected] ? <LineDetails line={lines[selected]} /> : <RunDetails run={run} />}
     >

@@ -9,6 +9,9 @@ import { runsHref } from "../util/route.ts"
 import { type Action, ActionButtons, ActionDialog, canContinue } from "./Actions.tsx"
 import { Holds } from "./Holds.tsx"
 import { Logs } from "./Logs.tsx"
+import { Messages, Untaken } from "./Signals.tsx"
+import { Streams } from "./Streams.tsx"
+import { Successors, useWithSuccessors } from "./Successors.tsx"
 import { Timeline } from "./Timeline.tsx"
 import { setView, useView } from "./Workbench.tsx"
 
@@ -21,7 +24,12 @@ const NoRun = (): ReactNode => (
 
 export const RunPage = ({ id }: { id: string }): ReactNode => {
   // A browser has six connections to a server for all its tabs, so a hidden tab gives its own back.
-  const { run, error } = useRealtimeRun(id, { baseUrl, accessToken: secretKey.use(), enabled: useIsVisible() })
+  const { run: followed, error } = useRealtimeRun(id, {
+    baseUrl,
+    accessToken: secretKey.use(),
+    enabled: useIsVisible()
+  })
+  const run = useWithSuccessors(followed)
   const [action, setAction] = useState<Action>()
   const view = useView()
   useShortcuts({ l: () => setView(view === "logs" ? "timeline" : "logs") })
@@ -51,9 +59,15 @@ export const RunPage = ({ id }: { id: string }): ReactNode => {
       actions={<ActionButtons run={run} onAction={setAction} />}
     >
       {error && <Stale error={error} />}
-      {(run.isQueued || run.isWaiting) && <Holds run={run} onAction={setAction} />}
+      {(run.isQueued || run.isWaiting || run.stepsInFlight?.[0]) && <Holds run={run} onAction={setAction} />}
+      <Successors run={run} />
+      {view !== "messages" && <Untaken run={run} />}
       {view === "logs"
         ? <Logs run={run} />
+        : view === "streams" ?
+        <Streams run={run} />
+        : view === "messages" ?
+        <Messages run={run} />
         : (
           <Timeline
             run={run}

@@ -40,6 +40,7 @@ export const Timeline = (
 
   return (
     <Workbench
+      run={run}
       tools={
         <>
           <Search label="Name or status" value={filter} onInput={setFilter} />

@@ -58,7 +58,15 @@ export const Waterfall = (
   const isGoing = rows.some(({ start, end }) => start !== undefined && end === undefined)
   // The browser's clock may be behind the executor's.
   const now = Math.max(known.at(-1)!, isGoing ? clock : 0)
-  const gaps = useMemo(() => isToScale ? [] : longGaps(Float64Array.from([...known, now])), [known, now, isToScale])
+  // A step that hangs is what the reader has come to see, so its time is never drawn short.
+  const hungAt = rows.reduce(
+    (first, { subject, start }) => subject.type === "inFlight" ? Math.min(first, start!) : first,
+    Infinity
+  )
+  const gaps = useMemo(
+    () => isToScale ? [] : longGaps(Float64Array.from([...known, now])).filter(({ to }) => to <= hungAt),
+    [known, now, isToScale, hungAt]
+  )
   const scale = scaleOf({ from: known[0]!, to: now }, gaps, width / 64)
   const selected = shown.findIndex(({ key }) => key === selectedKey)
 

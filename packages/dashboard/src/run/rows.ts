@@ -1,15 +1,18 @@
-/** Lays a run out as the rows of a waterfall: its attempts, their operations, and the children of those. */
-import type { JournalItem, Run } from "../api/types.ts"
+/** Lays a run out as the rows of a waterfall: its attempts, their turns and operations, and the children of those. */
+import type { JournalItem, Run, StepInFlight } from "../api/types.ts"
 import type { IconName } from "../ui/Icon.tsx"
 import { type AnyStatus, type Tone, toneOf } from "../ui/Status.tsx"
 import { formatDuration, plural } from "../util/format.ts"
-import type { Tree } from "./useTree.ts"
+import { type Entry, inTurns, type Leaf, leavesOf, type Operation, sourceOf, statesIn, type Turn } from "./turns.ts"
+import { childrenOf, type Tree } from "./useTree.ts"
 
-/** What a row stands for. `index` is an operation's place in the journal of its run. */
+/** What a row stands for. */
 export type Subject =
   | { readonly type: "run"; readonly id: string }
   | { readonly type: "attempt"; readonly attempt: Run["attempts"][number] }
-  | { readonly type: "operation"; readonly runId: string; readonly index: number; readonly item: JournalItem }
+  | { readonly type: "operation" } & Operation
+  | { readonly type: "inFlight"; readonly step: StepInFlight }
+  | { readonly type: "turn"; readonly state: Operation }
 
 /** How many runs of a batch have a status. Those with none have not been read. */
 export interface Count {
@@ -77,9 +80,9 @@ const lookOf = ({ kind, name, runIds, startedAt, until }: JournalItem): Look => 
     case "waitForToken":
       return { label: "Wait for token", icon: "token", ...wait }
     case "sendSignal":
-      return { label: "Send", note: name, icon: "token", tone: "quiet", look: "work" }
+      return { label: "Send", note: name, icon: "signal", tone: "quiet", look: "work" }
     case "waitForSignal":
-      return { label: "Wait for signal", note: name, icon: "token", ...wait }
+      return { label: "Wait for", note: name, icon: "signal", ...wait }
     case "waitForTime":
       return { label: "Wait", note: length, icon: "clock", ...wait }
     case "sleep":
@@ -123,6 +126,49 @@ const operationRow = (run: Run, item: JournalItem, index: number, key: string, d
   }
 }
 
+const attemptRow = (attempt: Run["attempts"][number], key: string, depth: number): Row => ({
+  key,
+  depth,
+  subject: { type: "attempt", attempt },
+  label: `Attempt ${attempt.number}`,
+  icon: "play",
+  status: attempt.status,
+  tone: attempt.status === "COMPLETED" ? "busy" : toneOf(attempt.status),
+  look: "work",
+  ...spanOf(attempt)
+})
+
+const inFlightRow = (step: StepInFlight, key: string, depth: number): Row => ({
+  key,
+  depth,
+  subject: { type: "inFlight", step },
+  label: step.name,
+  note: `${step.kind === "undo" ? "undo, " : ""}try ${step.try}`,
+  icon: "step",
+  status: "EXECUTING",
+  tone: "busy",
+  look: "work",
+  ...spanOf(step)
+})
+
+/** A turn lasts as long as what is recorded in it. */
+const turnRow = (run: Run, { name, state, leaves }: Turn, key: string, depth: number): Row => {
+  const spans = leaves.map((leaf) => spanOf(sourceOf(leaf)))
+  const end = spans.reduce((latest, { end }) => Math.max(latest, end ?? timeOf(run.finishedAt) ?? Infinity), 0)
+  return {
+    key,
+    depth,
+    subject: { type: "turn", state },
+    label: name,
+    icon: "loop",
+    status: undefined,
+    tone: "quiet",
+    look: "work",
+    start: spans[0]!.start,
+    end: end === Infinity ? undefined : end
+  }
+}
+
 /** Failures come first, since a narrow screen may have room for no more. */
 const countsOf = (ids: ReadonlyArray<string>, tree: Tree): Array<Count> => {
   const counts = new Map<AnyStatus | undefined, number>()
@@ -152,9 +198,9 @@ export const rowsOf = (root: Run, tree: Tree, folds: Folds, isSearch: boolean): 
     if (add({ ...row, place: fallback.place, opens: id }, false) && child) addRun(child, key, depth + 1)
   }
 
-  const addOperation = (run: Run, item: JournalItem, index: number, parentKey: string, depth: number): void => {
-    const row = operationRow(run, item, index, `${parentKey}/${index}`, depth)
-    const [first, second] = item.runIds
+  const addOperation = (run: Run, { item, index }: Operation, key: string, depth: number): void => {
+    const row = operationRow(run, item, index, key, depth)
+    const [first, second] = childrenOf(item)
     if (first === undefined) return void rows.push(row)
     if (second === undefined) return addChild(first, row.key, depth, { ...row, label: item.name, icon: "task" })
     if (!add({ ...row, counts: countsOf(item.runIds, tree) }, item.runIds.length <= FEW)) return
@@ -164,32 +210,33 @@ export const rowsOf = (root: Run, tree: Tree, folds: Folds, isSearch: boolean): 
     })
   }
 
-  /** A lone attempt gets no row, since it would only repeat the run's. */
-  const addRun = (run: Run, key: string, depth: number): void => {
-    const attempts = run.attempts.length > 1 || run.status === "DELAYED" ? [...run.attempts] : []
-    let inside: { depth: number; isOpen: boolean } = { depth, isOpen: true }
-    const addAttemptsUntil = (time: string | undefined): void => {
-      while (attempts[0] && (time === undefined || attempts[0].startedAt <= time)) {
-        const attempt = attempts.shift()!
-        const isOpen = add({
-          key: `${key}/attempt-${attempt.number}`,
-          depth,
-          subject: { type: "attempt", attempt },
-          label: `Attempt ${attempt.number}`,
-          icon: "play",
-          status: attempt.status,
-          tone: attempt.status === "COMPLETED" ? "busy" : toneOf(attempt.status),
-          look: "work",
-          ...spanOf(attempt)
-        }, true)
-        inside = { depth: depth + 1, isOpen }
+  const addEntries = (run: Run, entries: ReadonlyArray<Entry>, key: string, depth: number): void => {
+    for (const entry of entries) {
+      if (entry.type === "inFlight") rows.push(inFlightRow(entry.step, `${key}/${entry.id}`, depth))
+      else if (entry.type === "operation") addOperation(run, entry, `${key}/${entry.id}`, depth)
+      else if (add(turnRow(run, entry, `${key}/${entry.id}`, depth), true)) {
+        addEntries(run, entry.entries, key, depth + 1)
       }
     }
-    tree.journals.get(run.id)?.forEach((item, index) => {
-      addAttemptsUntil(item.startedAt)
-      if (inside.isOpen) addOperation(run, item, index, key, inside.depth)
+  }
+
+  /** A lone attempt gets no row, since it would only repeat the run's. */
+  const addRun = (run: Run, key: string, depth: number): void => {
+    const attempts = run.attempts.length > 1 || run.status === "DELAYED" ? run.attempts : []
+    const leaves = leavesOf(run, tree.journals.get(run.id) ?? [])
+    const states = statesIn(leaves)
+    // The first list is of what came before any attempt.
+    const byAttempt = [[], ...attempts].map((): Array<Leaf> => [])
+    let current = 0
+    for (const leaf of leaves) {
+      while (attempts[current] && attempts[current]!.startedAt <= sourceOf(leaf).startedAt) current++
+      byAttempt[current]!.push(leaf)
+    }
+    addEntries(run, inTurns(byAttempt[0]!, states), key, depth)
+    attempts.forEach((attempt, index) => {
+      const row = attemptRow(attempt, `${key}/attempt-${attempt.number}`, depth)
+      if (add(row, true)) addEntries(run, inTurns(byAttempt[index + 1]!, states), key, depth + 1)
     })
-    addAttemptsUntil(undefined)
   }
 
   addRun(root, "", 1)

@@ -12,6 +12,9 @@ export interface Tree {
 
 const MAX_CHILDREN = 500
 
+/** The run that a message went to is no child of its sender. */
+export const childrenOf = ({ kind, runIds }: JournalItem): ReadonlyArray<string> => kind === "sendSignal" ? [] : runIds
+
 const readChildren = async (parent: string): Promise<ReadonlyArray<Run>> => {
   const filter = { parent, limit: `${MAX_CHILDREN}` }
   const { items, nextCursor } = await get<Page<Run>>("runs", filter)
@@ -23,7 +26,7 @@ const readChildren = async (parent: string): Promise<ReadonlyArray<Run>> => {
 const withKeptChildren = async (id: string, journal: ReadonlyArray<JournalItem>, own: ReadonlyArray<Run>) => {
   const known = new Map(own.map((run) => [run.id, run]))
   const parents = new Set([id])
-  for (const last of journal.flatMap(({ runIds }) => runIds.at(-1) ?? []).reverse()) {
+  for (const last of journal.flatMap((item) => childrenOf(item).at(-1) ?? []).reverse()) {
     if (known.has(last)) continue
     const parent = await get<Run>(path`runs/${last}`).then(({ parentId }) => parentId, () => undefined)
     // What is left was pruned or is too old to be listed, and asking for each would take a request apiece.
@@ -36,7 +39,7 @@ const withKeptChildren = async (id: string, journal: ReadonlyArray<JournalItem>,
 
 const readBranch = async (id: string) => {
   const journal = await list<JournalItem>(path`runs/${id}/journal`)
-  const hasChildren = journal.some(({ runIds }) => runIds.length > 0)
+  const hasChildren = journal.some((item) => childrenOf(item).length > 0)
   const children = hasChildren ? await readChildren(id) : []
   return { id, journal, runs: await withKeptChildren(id, journal, children) }
 }

@@ -34,22 +34,28 @@ interface FormProps {
   /** The words on the button. */
   readonly action: string
   readonly isDestructive?: boolean
+  readonly isDisabled?: boolean
   /** What it throws is shown in the form, which keeps what was typed. */
   readonly onSubmit: (field: Fields) => Promise<void>
+  /** Called when it has been accepted, and by Back. */
   readonly onClose?: () => void
+  /** Called by Back alone. */
+  readonly onBack?: () => void
   /** What is wrong with its value. With any, it asks before it sends. */
   readonly warnings?: ReadonlyArray<string> | undefined
   readonly children: ReactNode
 }
 
-/** Whether the form has been held back by its warnings. Until then, a field that is still empty is no fault. */
+/** Whether the form has been held back by its warnings, or refused. Until then, a field that is still empty is no fault. */
 export const HasAsked: Context<boolean> = createContext(false)
 
-export const Form = ({ action, isDestructive, onSubmit, onClose, warnings = [], children }: FormProps): ReactNode => {
+export const Form = (
+  { action, isDestructive, isDisabled, onSubmit, onClose, onBack = onClose, warnings = [], children }: FormProps
+): ReactNode => {
   const [state, setState] = useState<"ready" | "busy" | Error>("ready")
   const [hasAsked, setAsked] = useState(false)
   const send = (form: HTMLFormElement): void => {
-    if (state === "busy" || !form.reportValidity()) return
+    if (state === "busy" || isDisabled || !form.reportValidity()) return
     const data = new FormData(form)
     setState("busy")
     onSubmit((name) => String(data.get(name) ?? "").trim() || undefined).then(() => {
@@ -70,7 +76,7 @@ export const Form = ({ action, isDestructive, onSubmit, onClose, warnings = [], 
         if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) event.currentTarget.requestSubmit()
       }}
     >
-      <HasAsked value={hasAsked}>{children}</HasAsked>
+      <HasAsked value={hasAsked || state instanceof Error}>{children}</HasAsked>
       {hasAsked && warnings.length > 0 && (
         <div className="failure" data-tone="wait" role="alert">
           <strong>This does not fit its schema, and has not been sent.</strong>
@@ -82,8 +88,11 @@ export const Form = ({ action, isDestructive, onSubmit, onClose, warnings = [], 
       )}
       {state instanceof Error && <p className="failure" data-tone="bad" role="alert">{state.message}</p>}
       <footer>
-        {onClose && <button type="button" className="button" onClick={onClose}>Back</button>}
-        <button className={isDestructive ? "button danger" : "button primary"} aria-disabled={state === "busy"}>
+        {onBack && <button type="button" className="button" onClick={onBack}>Back</button>}
+        <button
+          className={isDestructive ? "button danger" : "button primary"}
+          aria-disabled={state === "busy" || isDisabled}
+        >
           {action}
         </button>
       </footer>

@@ -4,6 +4,8 @@ import { navigate } from "../util/route.ts"
 
 export interface Column<A> {
   readonly title: string
+  /** What its heading shows, if not its title. */
+  readonly heading?: ReactNode
   readonly cell: (item: A) => ReactNode
   /** `number` and `actions` align to the right, `fill` takes the spare width, and a narrow screen drops `minor`. */
   readonly kind?: string
@@ -29,7 +31,7 @@ export const Table = <A,>({ label, items, columns, keyOf, hrefOf }: TableProps<A
   }
   useShortcuts({ j: () => move("ArrowDown"), k: () => move("ArrowUp") })
   const open = (item: A) => (event: MouseEvent) => {
-    const isOnRow = !(event.target as Element).closest("a, button") && getSelection()?.isCollapsed !== false
+    const isOnRow = !(event.target as Element).closest("a, button, label") && getSelection()?.isCollapsed !== false
     if (hrefOf && isOnRow) navigate(hrefOf(item))
   }
   return (
@@ -37,9 +39,9 @@ export const Table = <A,>({ label, items, columns, keyOf, hrefOf }: TableProps<A
       <table aria-label={label}>
         <thead>
           <tr>
-            {columns.map(({ title, kind }) => (
+            {columns.map(({ title, heading = title, kind }) => (
               <th key={title} scope="col" className={kind}>
-                <span>{title}</span>
+                <span>{heading}</span>
               </th>
             ))}
           </tr>

@@ -55,12 +55,6 @@ const partsOf = (error: unknown) => {
   return { name: textOf(_tag ?? name), message: textOf(message), stack: textOf(stack), cause, fields }
 }
 
-/** An error in one line. A run can fail with any value. */
-export const summaryOf = (error: unknown): string => {
-  const { name, message, fields } = partsOf(error)
-  return [name, message].filter(Boolean).join(": ") || JSON.stringify(fields)
-}
-
 /** An error with its fields, its stack and the chain of its causes. It shows nothing for `undefined`. */
 export const ErrorValue = ({ title = "Error", error }: { title?: string; error: unknown }): ReactNode => {
   if (error === undefined) return null

@@ -3,6 +3,8 @@
 const whole = new Intl.NumberFormat("en")
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 })
 
+export const formatWhole: (count: number) => string = whole.format
+
 export const formatCount = (count: number): string => (count < 100_000 ? whole : compact).format(count)
 
 export const plural = (count: number, noun: string): string => `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`
