@@ -39,7 +39,11 @@ export const poll = (
     }
     // Unknown at first, so the first look also covers what was written while the listener was being set up.
     let seen: unknown
+    let lookedAt = -Infinity
+    // The first look after a quiet spell comes early, so that a lone write is noticed soon.
+    const pause = Effect.suspend(() => RealTime.sleep(Math.max(interval / 10, lookedAt + interval - performance.now())))
     const look = Effect.suspend(() => {
+      lookedAt = performance.now()
       if (--looks === 0) wanted.unsafeClose()
       return Effect.ignore(Effect.map(dataVersion, (version) => {
         if (version !== seen) deliver(allHints)
@@ -54,7 +58,7 @@ export const poll = (
       Effect.sync(() => watchLog(path, () => want(looksPerChange), () => want(Infinity))),
       () =>
         Effect.raceFirst(
-          Effect.forever(wanted.whenOpen(Effect.zipRight(RealTime.sleep(interval), look))),
+          Effect.forever(wanted.whenOpen(Effect.zipRight(pause, look))),
           RealTime.every(1000, tick)
         ),
       (watcher) => Effect.sync(() => watcher?.close())
