@@ -1,6 +1,6 @@
 import { expect } from "@effect/vitest"
 import { Effect, Layer, Option, Random, Schema, TestClock } from "effect"
-import { LargeValues, Runs, Signal, Step, Storage, Task, Token, Wait } from "perdure"
+import { Executor, LargeValues, Runs, Signal, Step, Storage, Task, Token, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
 import { changing, onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
 
@@ -127,6 +127,19 @@ onEveryStorage("Step.iterate", (test) => {
     expect((yield* Runs.retrieve(run)).divergence?.message).toMatch(/state of loop/)
     yield* startExecutor({ tasks: [good] })
     expect(yield* TestExecutor.fastForward(Runs.result(run))).toBe(3)
+  })
+
+  test("is checked before a deploy from its last state", function*() {
+    const Next = Signal.make({ name: "next", schema: Schema.Void })
+    const version = (name: string) =>
+      taskOf(() => counting(Infinity, () => Effect.zipRight(Step.run(name, Effect.void), Wait.forSignal(Next))))
+    yield* startExecutor({ tasks: [version("work")] })
+    const run = yield* version("work").trigger()
+    yield* Effect.zipRight(Effect.replicateEffect(Next.send(run, undefined), 12), TestExecutor.settle)
+    expect(yield* Executor.check({ tasks: [version("work")] })).toMatchObject({ checked: 1, findings: [] })
+    expect((yield* Executor.check({ tasks: [version("renamed")] })).findings).toMatchObject([
+      { type: "repeats", message: expect.stringContaining("loop #13") }
+    ])
   })
 
   test("ends a turn's forks and finalizers with it, and refuses a fiber that outlives it", function*() {

@@ -2,7 +2,7 @@ import { expect } from "@effect/vitest"
 import { Effect, Fiber, TestClock } from "effect"
 import { Runs, Step, Task, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
-import { onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
+import { changing, onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
 
 /** A gateway that is down until `mend`, and tasks that charge through it. */
 const shop = () => {
@@ -99,6 +99,30 @@ onEveryStorage("repairing many runs", (test) => {
     expect(yield* Runs.continueAll(FAILED)).toMatchObject({ done: 0, skipped: 1 })
     yield* TestClock.adjust("1 minute")
     expect(charged).toEqual([1])
+  })
+
+  test("leaves a child whose parent has yet to hear of its failure", function*() {
+    const { charge, order, tasks, charged, mend } = shop()
+    const parent = yield* startExecutor({ tasks: [order] })
+    yield* order.trigger(1, { retry: { maxAttempts: 2, minDelay: 0 } })
+    yield* Effect.all([TestExecutor.settle, parent.stop, startExecutor({ tasks: [charge] }), mend])
+    expect(yield* Runs.continueAll(FAILED)).toMatchObject({ done: 0, skipped: 1 })
+    yield* Effect.zipRight(startExecutor({ tasks }), TestClock.adjust("1 minute"))
+    expect(charged).toEqual([1])
+  })
+
+  test("reads the journal of a parent of many once", function*() {
+    const { charge, tasks, mend } = shop()
+    const wide = Task.make({ id: "wide", run: () => Effect.asVoid(charge.batchTriggerAndWait(numbered(250))) })
+    const reads: Array<string> = []
+    const counting = changing((storage) => ({
+      journal: (id, ...rest) => (reads.push(id), storage.journal(id, ...rest))
+    }))
+    const executor = yield* startExecutor({ tasks: [...tasks, wide] }, counting)
+    const run = yield* wide.trigger()
+    yield* Effect.zipRight(mend, Effect.sync(() => reads.length = 0))
+    expect(yield* executor.use(Runs.continueAll(FAILED))).toMatchObject({ done: 250 })
+    expect(reads.filter((id) => id === run.id)).toHaveLength(1)
   })
 
   test("keeps to a rate, and lets newer work go first", function*() {

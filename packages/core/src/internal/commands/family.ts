@@ -9,7 +9,7 @@ import { readJournal } from "../queries/history.ts"
 import type { ListError } from "../queries/listing.ts"
 import { pageOfRows } from "../queries/runList.ts"
 import { successorsOf } from "../queries/successors.ts"
-import type { Entry } from "../state/entry.ts"
+import { type Entry, isOpening } from "../state/entry.ts"
 import { OperationRecord, operationsOf } from "../state/operation.ts"
 import { isLive, type RunState } from "../state/run.ts"
 import { withoutFinishedTurns } from "../state/turns.ts"
@@ -23,6 +23,20 @@ type Reading<A> = Effect.Effect<A, ReadError | ListError | NotFound | InvalidRun
 
 const targetsIn = (entries: ReadonlyArray<Entry | undefined>): Set<string> =>
   new Set(entries.flatMap((entry) => entry?.type === "call" && entry.kind !== "send" ? entry.targets ?? [] : []))
+
+/**
+ * The children that a parent's own retry has started again, or still may: a live one has not gone on from its last. The
+ * child that failed its last attempt has had no retry.
+ */
+const retriedBy = (parent: RunState, entries: ReadonlyArray<Entry>): Set<string> => {
+  const retriedUpTo = entries.findLast(({ type }) => type === "attempt")?.seq ?? 0
+  const lastBegun = entries.findLast(isOpening)?.seq ?? 0
+  const retried = operationsOf(entries.filter(({ seq }) => seq <= retriedUpTo)).filter(({ isForgotten }) => isForgotten)
+  const undecided = (isLive(parent) ? operationsOf(entries) : []).filter((
+    { record: { opening, ending, isAbandoned } }
+  ) => opening?.type === "call" && opening.kind === "child" && !isAbandoned && (ending?.seq ?? Infinity) > lastBegun)
+  return targetsIn([...retried, ...undecided].map(({ record }) => record.opening))
+}
 
 /** What becomes of a parent's children. */
 interface Fate {
@@ -40,12 +54,19 @@ export class Family {
     private readonly filter: Filter
   ) {}
 
-  /** Drops what it has read, and reads the successors of these runs. */
-  readAnew(runs: ReadonlyArray<RunState>): Operation<void> {
+  /** Reads the successors of the next runs. Siblings come together, so it keeps what it knows of their parents alone. */
+  turnTo(runs: ReadonlyArray<RunState>): Operation<void> {
     return Effect.map(successorsOf(this.engine, runs.map(({ id }) => id)), (found) => {
-      this.fates = new Map()
+      const parents = new Set(runs.map(({ parentId }) => parentId))
+      this.fates = new Map([...this.fates].filter(([id]) => parents.has(id)))
       this.latest = new Map(runs.map(({ id }) => [id, found.get(id)?.at(-1)]))
     })
+  }
+
+  /** Another repair has come first. If that was not to this run, it was to a relative. */
+  wasOvertakenAt(run: RunState): Operation<void> {
+    this.latest.clear()
+    return Effect.map(this.successorOf(run.id, new Map()), (id) => id === undefined ? this.fates.clear() : undefined)
   }
 
   /** A run that is itself a repair, and has succeeded, needs no other. */
@@ -129,10 +150,7 @@ export class Family {
         const standing = yield* Effect.option(whatStands(engine, parent, undefined))
         if (standing._tag === "Some") return allBut(standing.value.kept.map(({ opening }) => opening))
       }
-      // A retry of the parent starts again the child that failed it. The child that failed its last attempt has had none.
-      const retriedUpTo = entries.findLast(({ type }) => type === "attempt")?.seq ?? 0
-      const earlier = operationsOf(entries.filter(({ seq }) => seq <= retriedUpTo))
-      const retried = targetsIn(earlier.filter(({ isForgotten }) => isForgotten).map(({ record }) => record.opening))
+      const retried = retriedBy(parent, entries)
       return { premises, isStartedAgain: (child) => retried.has(child) }
     })
   }

@@ -42,8 +42,7 @@ const rerunning = (engine: Engine, family: Family, dryRun: boolean): Repair => {
     if (dryRun) return true
     const next = yield* standing ? continuationOf(engine, run, standing, {}) : successorOf(engine, run, {})
     if ((yield* launch(engine, { ...next, givesWay: GIVES_WAY }, {}, premises)) !== OUTDATED) return true
-    // Another repair has come first, to this run or to a relative.
-    yield* family.readAnew([run])
+    yield* family.wasOvertakenAt(run)
     return yield* repair(run)
   })
   return repair
@@ -83,7 +82,7 @@ export const repairAll = Effect.fnUntraced(function*(
         Effect.gen(function*() {
           yield* sleepUntil(engine.clock, nextAt)
           const [startedAt, before] = [engine.now(), counts.done]
-          if (family) yield* family.readAnew(runs)
+          if (family) yield* family.turnTo(runs)
           yield* sideBySide(runs.map(count))
           if (!dryRun) nextAt = startedAt + (counts.done - before) * 1000 / rate
           if (onProgress) yield* onProgress({ ...counts })

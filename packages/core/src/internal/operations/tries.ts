@@ -120,7 +120,7 @@ export class StepInFlight {
       name,
       scope: this.first.identity?.scope,
       isUndo: this.undoes !== undefined || undefined,
-      try: tryIn(this.operation.key),
+      try: this.operation === this.first ? 1 : tryIn(this.operation.key),
       startedAt: execution.engine.now()
     }
     execution.hasStartedWork = true

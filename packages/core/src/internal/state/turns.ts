@@ -12,6 +12,7 @@ export const turnTag = (loop: string, turn: number): string => `${loop}~${turn}~
 
 /** It is empty for a key that is of no turn. A tag is its own. */
 export const tagIn = (key: string): string => {
+  if (!key.includes("~")) return ""
   const start = key.indexOf(":") + 1
   const end = key.indexOf(":", start)
   return key.slice(start, Math.max(start, key.lastIndexOf("~", end < 0 ? key.length : end) + 1))
