@@ -2,8 +2,13 @@ import { Effect, Layer, Schema } from "effect"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 import { Client, Runs, RunStream, Signal } from "perdure"
-import { DurableExecutionCancelledError, type DurableExecutor, type TaskExecutionSummary } from "perdure/promise"
-import { expect } from "vitest"
+import {
+  childTask,
+  DurableExecutionCancelledError,
+  type DurableExecutor,
+  type TaskExecutionSummary
+} from "perdure/promise"
+import { expect, onTestFinished, vi } from "vitest"
 import { aborted, finish, gate, onEveryStorage, timeoutMs } from "./support.ts"
 
 const Message = Signal.make({ name: "message", schema: Schema.String })
@@ -96,6 +101,35 @@ onEveryStorage("async functions that live long", (test) => {
     await executor.sendSignal(Message, handle, "b")
     await executor.sendSignal(Signal.make({ name: "go" }), handle, 0)
     expect((await handle.waitAndGetFinishedExecution()).output).toEqual([undefined, "a", "b", "c"])
+  })
+
+  test("are warned of a wait that lost a race outside any scope", async ({ started }) => {
+    const printed = vi.spyOn(console, "log").mockImplementation(() => {})
+    onTestFinished(() => printed.mockRestore())
+    const executor = await started({ logLevel: "warn" })
+    const task = executor.task({
+      id: "careless",
+      timeoutMs,
+      run: async (ctx) => {
+        for (const _ of [1, 2]) await Promise.race([ctx.waitForSignal(Message), ctx.sleep(1)])
+      }
+    })
+    await finish(executor, task)
+    expect(printed.mock.calls.join()).toContain("while an earlier wait for it is pending")
+  })
+
+  test("share a child that is a singleton", async ({ started }) => {
+    const executor = await started()
+    const child = childTask(executor.task({ id: "child", timeoutMs, run: () => 1 }), undefined, {
+      singleton: { key: "k" }
+    })
+    const parent = executor.parentTask({
+      id: "parent",
+      timeoutMs,
+      runParent: () => ({ output: 0, children: [child, child] })
+    })
+    const [first, second] = (await finish(executor, parent)).output!.children
+    expect(second).toEqual({ ...first, output: 1 })
   })
 
   test("retract the chunks of a try that was cut off, whose later writes reject", async ({ started }) => {
