@@ -11,7 +11,7 @@ import { catalog } from "./catalog.ts"
 import { type AnyCommand, BUILT_IN, type Group, type Leaf } from "./internal/commandTree.ts"
 import { loadEnvFiles } from "./internal/envFile.ts"
 import { conclude, exit, misused, watchForEnd } from "./internal/exit.ts"
-import { helpOf, unknownOption } from "./internal/help.ts"
+import { helpOf, optionWithoutValue, unknownOption } from "./internal/help.ts"
 import type { Invocation } from "./internal/invocation.ts"
 import { layerLogger } from "./internal/logger.ts"
 import { manifest } from "./internal/manifest.ts"
@@ -34,6 +34,8 @@ const respond = ({ envFiles, node, own, path, title, wantsHelp, words }: Invocat
       if (wantsHelp) return yield* print(helpOf(command, node, title))
       const stray = unknownOption(command, own)
       if (stray !== undefined) return yield* refuse("option", stray)
+      const bare = optionWithoutValue(command, own)
+      if (bare !== undefined) return yield* misused(`${bare} needs a value.`)
     } else if (!BUILT_IN.includes(words[path.length]!)) return yield* refuse("command", words[path.length]!)
     yield* loadEnvFiles(envFiles)
     const perdure = yield* Effect.promise(() => load("perdure", catalog, path))

@@ -71,6 +71,8 @@ describe("repair from the command line", () => {
     const cases = [
       ["--unrepaired --yes", "or --all"],
       ["--search ", "--search is empty"],
+      ["--status queued,pending_version --task", "--task needs a value"],
+      ["--task idle --task --dry-run", "--task needs a value"],
       [`${id} --dry-run`, "but not both"],
       ["--from 2020-02-31", "--from must be"]
     ] as const

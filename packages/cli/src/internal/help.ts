@@ -41,12 +41,30 @@ export const helpOf = (command: AnyCommand, { description }: Leaf, path: string)
   )
 }
 
+const optionsOf = (command: AnyCommand): { known: Array<string>; takingValues: Array<string> } => {
+  const terms = entriesOf(command).filter(isOption).map(([term]) => term.split(/,? /))
+  return {
+    known: [...BUILT_IN, ...terms.flat()],
+    takingValues: terms.filter((parts) => parts.at(-1)!.startsWith("<")).flat().filter((part) => part.startsWith("-"))
+  }
+}
+
 /** The parser would take a mistyped option for an argument, and complain of the word after it or of nothing. */
 export const unknownOption = (command: AnyCommand, words: ReadonlyArray<string>): string | undefined => {
-  const terms = entriesOf(command).filter(isOption).map(([term]) => term.split(/,? /))
-  const known = [...BUILT_IN, ...terms.flat()]
-  const takingValues = terms.filter((parts) => parts.at(-1)!.startsWith("<")).flat()
+  const { known, takingValues } = optionsOf(command)
   return words.find((word, index) =>
     /^--?[a-z]/i.test(word) && !known.includes(word.split("=")[0]!) && !takingValues.includes(words[index - 1]!)
+  )
+}
+
+/**
+ * This is what `--task $UNSET` comes to. The parser would drop the option, which widens a filter, or take the next
+ * option for its value, which may be `--dry-run`.
+ */
+export const optionWithoutValue = (command: AnyCommand, words: ReadonlyArray<string>): string | undefined => {
+  const { known, takingValues } = optionsOf(command)
+  const isValue = (word: string | undefined): boolean => word !== undefined && !known.includes(word.split("=")[0]!)
+  return takingValues.find((option) =>
+    words.some((word, index) => word === `${option}=` || (word === option && !isValue(words[index + 1])))
   )
 }
