@@ -46,11 +46,24 @@ class Programs {
     ]
   }
 
-  root(): S.Root {
+  roots(): Array<S.Root> {
     const { dice } = this
-    if (this.hasSingleton()) {
-      return { plan: this.singleton(3), at: dice.maybe(0.5, ...ANY), sends: dice.maybe(0.5, true) }
-    }
+    if (this.hasSingleton()) return dice.several(2, 4, () => this.contender())
+    return dice.several(1, dice.pick([1, 2, 3]), () => this.root())
+  }
+
+  /** The client, or a run on some executor, starts a singleton at about the time that others do. */
+  private contender(): S.Root {
+    const { dice } = this
+    const [plan, at] = [this.singleton(2), dice.maybe(0.3, ...SHORT)]
+    if (dice.chance(0.4)) return { plan, at, sends: dice.maybe(0.5, true) }
+    const then = dice.pick(["wait", "leave", "send"])
+    const body = { type: dice.pick(["child", "child", "batch"]), then, plans: [plan] }
+    return { plan: { name: this.name("plan"), task: dice.below(3), body }, at }
+  }
+
+  private root(): S.Root {
+    const { dice } = this
     const debounce = this.timed(0.15, {
       mode: dice.pick(["leading", "trailing"]),
       delay: dice.pick(SHORT),
@@ -272,7 +285,7 @@ export const generate = (seed: number): S.Scenario => {
       replayAtEveryWait: dice.maybe(0.25, true),
       shutdownGrace: dice.maybe(0.6, 0)
     })),
-    roots: dice.several(1, dice.pick([1, 2, 3]), () => programs.root()),
+    roots: programs.roots(),
     incidents: dice.several(0, 3, () => incident(dice)),
     rates: {
       slowCall: rate(),
