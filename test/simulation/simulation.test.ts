@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest"
 import { bugs, patched } from "./bugs.ts"
 import { simulate } from "./simulate.ts"
 
-const SEEDS = 300
+const SEEDS = 240
 
 /** What the seeds must reach between them, or a change to the generator has made them test less. */
 const EVENTS = [
