@@ -71,6 +71,7 @@ describeInBrowser("the dashboard's pages", (open) => {
     await page.getByRole("link", { name: "Trigger" }).click()
     await page.getByLabel("name", { exact: true }).fill("Ada")
     await page.getByLabel("Tags").fill("one, two")
+    await page.getByLabel("Singleton key").fill("ada")
     await page.getByLabel("Delay").fill("soon")
     await button(page, "Trigger").click()
     await textOf(page.getByRole("alert")).toContain("delay")
@@ -79,6 +80,7 @@ describeInBrowser("the dashboard's pages", (open) => {
     const id = await nextRunId(page)
     expect(await site.run(Runs.result(id))).toBe("Hello, Ada")
     expect((await site.run(Runs.retrieve(id))).tags).toEqual(["one", "two"])
+    expect((await site.run(Runs.retrieve(id))).singletonKey).toBe("ada")
   })
 
   it("completes one token and fails another", async () => {

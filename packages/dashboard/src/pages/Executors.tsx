@@ -12,10 +12,10 @@ const columns: ReadonlyArray<Column<Executor>> = [
   {
     title: "Executor",
     cell: ({ id, name }) => (
-      <>
-        {name && <span className="name">{name} </span>}
+      <div className="stacked">
+        {name && <span className="name">{name}</span>}
         <span className="mono id muted">{id}</span>
-      </>
+      </div>
     )
   },
   { title: "Slots in use", kind: "number", cell: (one) => <Meter used={one.executing} limit={one.concurrency} /> },

@@ -108,7 +108,6 @@ export const TaskPage = ({ id }: { id: string }): ReactNode => {
                 columns={[
                   { title: "Latest runs", cell: runColumns.id.cell },
                   runColumns.status,
-                  runColumns.duration,
                   runColumns.created
                 ]}
                 keyOf={runHref}
