@@ -101,6 +101,14 @@ describe("repair over HTTP", () => {
     expect(events.at(-1)).toEqual({ type: "report", done: 10, skipped: 0, failed: 0, failures: [] })
   })
 
+  test("is heard from while it works, even with no rate on a storage that never waits", function*() {
+    const client: ApiClient.ApiClient = yield* clientOf((yield* startServer()).url)
+    const oldest = yield* Idle.trigger()
+    for (let batch = 0; batch < 5; batch++) yield* idle(1000)
+    const statusAtFirstEvent = Stream.mapEffect(client.repair("cancel", { filter: {} }), () => Runs.retrieve(oldest))
+    expect(yield* Stream.runHead(statusAtFirstEvent)).toMatchObject({ value: { isCanceled: false } })
+  })
+
   test("stops when its caller leaves, with events or without, and fails the caller when the server does", function*() {
     const { stop, url } = yield* startServer()
     const client: ApiClient.ApiClient = yield* clientOf(url)

@@ -3,6 +3,7 @@ import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import type { HttpServerResponse } from "@effect/platform/HttpServerResponse"
 import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
+import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { type Client, Runs, type Storage } from "perdure"
@@ -16,13 +17,20 @@ import { END, event, respond } from "../sse.ts"
 const progressEvent = event("progress", Responses.RepairProgress)
 const reportEvent = event("report", Responses.RepairReport)
 
+/** A storage in this process answers without a turn of the event loop, so no event would leave and no disconnect be seen. */
+const letSocketsRun = Effect.async<void>((resume) => void setImmediate(() => resume(Effect.void)))
+
 /** Only the latest progress is kept, so a slow caller neither holds the work up nor costs memory. */
 const withProgress = (action: Runs.ActionOnAll, { filter, ...options }: typeof Requests.Repair.Type) =>
   Stream.unwrap(Effect.map(Queue.sliding<Runs.RepairProgress>(1), (latest) => {
-    const progress = Stream.repeatEffect(
-      Effect.zipRight(Effect.sleep("100 millis"), Effect.map(latest.take, progressEvent))
+    const progress = Stream.map(
+      Stream.repeatEffectWithSchedule(latest.take, Schedule.spaced("100 millis")),
+      progressEvent
     )
-    const report = action(filter, { ...options, onProgress: (counts) => Effect.asVoid(latest.offer(counts)) })
+    const report = action(filter, {
+      ...options,
+      onProgress: (counts) => Effect.zipRight(latest.offer(counts), letSocketsRun)
+    })
     return Stream.merge(Stream.map(report, (report) => reportEvent(report) + END), progress, { haltStrategy: "left" })
   }))
 
@@ -34,7 +42,9 @@ export const onAll = (action: Runs.ActionOnAll): Effect.Effect<
   Effect.gen(function*() {
     const request = yield* bodyOf(Requests.Repair)
     const { filter, ...options } = request
-    if (!(yield* HttpServerRequest).headers.accept?.includes("text/event-stream")) return yield* action(filter, options)
+    if (!(yield* HttpServerRequest).headers.accept?.includes("text/event-stream")) {
+      return yield* action(filter, { ...options, onProgress: () => letSocketsRun })
+    }
     // This checks the filter without a scan, so that a bad one gets a status that says so.
     yield* Runs.page({ ...filter, ids: filter.ids ?? [], limit: 1 })
     return yield* respond(withProgress(action, request))
