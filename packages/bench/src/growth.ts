@@ -5,6 +5,7 @@ import { once } from "node:events"
 import { setTimeout as sleep } from "node:timers/promises"
 import { Runs, Task, Wait } from "perdure"
 import { coldResume } from "./longLived.ts"
+import { outage } from "./outage.ts"
 import {
   drain,
   heap,
@@ -136,6 +137,7 @@ export const scenarios = {
   chain: tenfold("chain", 200),
   children: tenfold("parent", 1000),
   turns: ({ store, count = 100_000 }: Bench) => coldResume(store.target, count),
+  outage: ({ store, count = 100_000 }: Bench) => outage(store.target, count),
   parked: async ({ run }: Bench) => {
     const park = async (count: number): Promise<number> => {
       await run(Effect.zipRight(triggerMany(parked, count), untilNone({ status: ["QUEUED", "EXECUTING"] })))

@@ -81,6 +81,10 @@ const growthRows: ReadonlyArray<
   ],
   ["Live heap by then, MB", "flat", ({ turns: t }) => t && `${figure(t.heapFew)}, ${figure(t.heapMany)}`],
   ["Rows in its journal", "flat", ({ turns: t }) => t && `${figure(t.rowsFew)}, ${figure(t.rowsMany)}`],
+  ["Repair of 100,000 failed runs, s", "", ({ outage }) => outage && figure(outage.seconds)],
+  ["Heap added half-way, MB", "flat", ({ outage }) => outage?.heapAdded?.toFixed(1)],
+  ["A new run of that task meanwhile, ms", "", ({ outage }) => outage && figure(outage.other)],
+  ["Search for one of them, ms", "", ({ outage }) => outage && figure(outage.search)],
   ["Heap added by 100,000 parked runs, MB", "< 30", ({ parked }) => parked?.added?.toFixed(1)],
   [
     "Peak memory before and after a million runs, MB",
