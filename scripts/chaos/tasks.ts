@@ -186,7 +186,8 @@ export const Chat = Task.make({
             yield* Reply.write(text)
             yield* witnessed(
               `answer ${heard.length}`,
-              (execution) => Effect.forEach(wordsOf(execution), (word) => Effect.delay(Reply.write(word), 25))
+              (execution) =>
+                Effect.forEach(wordsOf(execution), (word) => Effect.zipRight(Reply.write(word), Effect.sleep(100)))
             )
             return [...heard, text]
           })
