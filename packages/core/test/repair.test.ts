@@ -139,6 +139,14 @@ onEveryStorage("repairing many runs", (test) => {
     expect([charged[0], charged.length]).toEqual([99, 6])
   })
 
+  test("lets the event loop turn between its pages", function*() {
+    yield* shop().charge.batchTrigger(numbered(250))
+    const order: Array<string> = []
+    const onProgress = () => Effect.sync(() => (order.push("page"), void setImmediate(() => order.push("other"))))
+    yield* Runs.cancelAll({}, { dryRun: true, onProgress })
+    expect(order.slice(0, 5)).toEqual(["page", "other", "page", "other", "page"])
+  })
+
   test("reports the runs that it is refused, and goes on", function*() {
     const { charge } = shop()
     const singleton = { key: "a", mode: "replace" } as const

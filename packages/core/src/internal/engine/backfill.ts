@@ -4,6 +4,7 @@ import { BACKFILLED } from "../state/records.ts"
 import type { RunState } from "../state/run.ts"
 import { backfill, mayNeedBackfill } from "../transitions/backfill.ts"
 import { reachMilestone } from "../transitions/milestones.ts"
+import { nextTurnOfEventLoop } from "../util/background.ts"
 import { Engine } from "./engine.ts"
 
 const PAGE = 1000
@@ -17,9 +18,9 @@ export const backfillAll = (engine: Engine): Operation<void> =>
         RunState
       >
       yield* engine.commitAll(page.filter(mayNeedBackfill).map(backfill))
-      yield* Effect.yieldNow()
       after = page.at(-1)?.id
       size = page.length
+      if (size === PAGE) yield* nextTurnOfEventLoop
     }
     yield* engine.commit(reachMilestone(BACKFILLED))
   })

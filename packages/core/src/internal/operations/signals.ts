@@ -65,11 +65,13 @@ const prepareSending = Effect.fnUntraced(function*(
   const to = isItem(recipient)
     ? { runs: yield* prepareFor(engine, [recipient], false, parentId), parentId }
     : yield* checkedId("run", recipient)
+  const sending = { to, signal: channel.name, value: inlineRef(text), idempotency: undefined }
+  if (options.idempotencyKey === undefined) return sending
   const owner = isItem(recipient) ? [recipient.definition.id, recipient.options!.singleton!.key] : to
   const idempotency = yield* checked(() =>
     idempotencyOf("message", JSON.stringify([owner, channel.name]), parentId, options)
   )
-  return { to, signal: channel.name, value: inlineRef(text), idempotency }
+  return { ...sending, idempotency }
 })
 
 /** Moves the payload of the run that may be started to the store of large values, if it belongs there. */

@@ -15,6 +15,7 @@ import { parseLane } from "../state/lane.ts"
 import { recordKey, type RecordOf } from "../state/records.ts"
 import type { RunState } from "../state/run.ts"
 import { isFoundBy, tagStartsFor } from "../state/search.ts"
+import { nextTurnOfEventLoop } from "../util/background.ts"
 import * as check from "../util/check.ts"
 import { idFloor, isId } from "../util/id.ts"
 import { checked, invalidOption, notFound } from "../util/refusal.ts"
@@ -148,6 +149,6 @@ export const scanRuns = <E>(
       const page: Page<RunState> = yield* pageOfRows(engine, filter, { cursor, limit: Math.min(size, left) })
       yield* visit(page.items)
       if ((cursor = page.nextCursor) === undefined) return
-      yield* Effect.yieldNow()
+      yield* nextTurnOfEventLoop
     }
   })

@@ -84,3 +84,8 @@ export const untilAvailable = <A, E, R>(effect: Effect.Effect<A, E, R>, clock: C
       // Only the backoff goes by `clock`. The effect keeps the one that it had.
       Effect.withClock(Effect.retry(Effect.withClock(effect, own), { schedule: backoff, while: isPassing }), clock)))
 }
+
+const { setImmediate: soon = setTimeout } = globalThis as { readonly setImmediate?: (callback: () => void) => unknown }
+
+/** A storage in this process answers at once, so a long scan would keep out heartbeats and requests without this. */
+export const nextTurnOfEventLoop: Effect.Effect<void> = Effect.async((resume) => void soon(() => resume(Effect.void)))

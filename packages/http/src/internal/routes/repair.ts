@@ -17,9 +17,6 @@ import { END, event, respond } from "../sse.ts"
 const progressEvent = event("progress", Responses.RepairProgress)
 const reportEvent = event("report", Responses.RepairReport)
 
-/** A storage in this process answers without a turn of the event loop, so no event would leave and no disconnect be seen. */
-const letSocketsRun = Effect.async<void>((resume) => void setImmediate(() => resume(Effect.void)))
-
 /** Only the latest progress is kept, so a slow caller neither holds the work up nor costs memory. */
 const withProgress = (action: Runs.ActionOnAll, { filter, ...options }: typeof Requests.Repair.Type) =>
   Stream.unwrap(Effect.map(Queue.sliding<Runs.RepairProgress>(1), (latest) => {
@@ -27,10 +24,7 @@ const withProgress = (action: Runs.ActionOnAll, { filter, ...options }: typeof R
       Stream.repeatEffectWithSchedule(latest.take, Schedule.spaced("100 millis")),
       progressEvent
     )
-    const report = action(filter, {
-      ...options,
-      onProgress: (counts) => Effect.zipRight(latest.offer(counts), letSocketsRun)
-    })
+    const report = action(filter, { ...options, onProgress: (counts) => latest.offer(counts) })
     return Stream.merge(Stream.map(report, (report) => reportEvent(report) + END), progress, { haltStrategy: "left" })
   }))
 
@@ -43,7 +37,7 @@ export const onAll = (action: Runs.ActionOnAll): Effect.Effect<
     const request = yield* bodyOf(Requests.Repair)
     const { filter, ...options } = request
     if (!(yield* HttpServerRequest).headers.accept?.includes("text/event-stream")) {
-      return yield* action(filter, { ...options, onProgress: () => letSocketsRun })
+      return yield* action(filter, options)
     }
     // This checks the filter without a scan, so that a bad one gets a status that says so.
     yield* Runs.page({ ...filter, ids: filter.ids ?? [], limit: 1 })
