@@ -250,7 +250,8 @@ class Interpreter {
           caller: `${runId} ${place}`,
           mail: { to: runId, messages }
         })
-        yield* task.trigger(payload, options)
+        // With a key of its own, it never waits for a slot that its recipient holds.
+        yield* task.trigger(payload, { ...options, concurrencyKey: "sender" })
       }
       if (sender === "client" && (isKeyed || !stage.asked.has(`${runId} ${place}`))) {
         stage.asked.add(`${runId} ${place}`)
