@@ -94,6 +94,19 @@ onEveryStorage("Step.iterate", (test) => {
     expect((yield* Effect.flip(Runs.continue(run, { from: "beside" }))).message).toMatch(/no longer kept/)
   })
 
+  test("is continued after an undo before it only if it is named, since its turns would be repeated", function*() {
+    const loop = counting(9, (n) => Step.run("pay", n === 3 ? Effect.fail("no") : Effect.void))
+    const task = taskOf(() => Effect.zipRight(Step.run("book", Effect.void, { undo: () => Effect.void }), loop))
+    yield* startExecutor({ tasks: [task] })
+    const run = yield* task.trigger()
+    expect(yield* statusOf(run)).toBe("FAILED")
+    expect(yield* Runs.continueAll({})).toMatchObject({
+      done: 0,
+      failures: [{ message: expect.stringMatching(/no longer kept/) }]
+    })
+    yield* Runs.continue(run, { from: "loop" })
+  })
+
   test("keeps a timeout around it, and two uses of one name apart", function*() {
     const keys: Array<string> = []
     const turn = () => Effect.zipRight(Step.run("pay", Effect.map(Step.key, (key) => keys.push(key))), Wait.for("1h"))
@@ -160,7 +173,7 @@ onEveryStorage("Step.iterate", (test) => {
     expect(String(yield* Effect.exit(leaky.triggerAndWait()))).toMatch(/still at work after that turn/)
   })
 
-  test("lets retention delete the children, closed tokens and large values of finished turns", function*() {
+  test("lets retention delete the children, awaited tokens and large values of finished turns", function*() {
     const values = new Map<string, string>()
     const store = {
       get: (key: string) => Effect.succeed(Option.fromNullable(values.get(key))),
@@ -171,8 +184,11 @@ onEveryStorage("Step.iterate", (test) => {
     const turn = (n: number) =>
       Effect.all([
         child.triggerAndWait(),
-        Token.create(),
         Effect.flatMap(Token.create(), (token) => Token.complete(token, n)),
+        Effect.flatMap(
+          Token.create(),
+          (token) => Effect.all([Wait.forToken(token), Token.complete(token, n)], { concurrency: 2 })
+        ),
         Step.run("large", Effect.succeed("x".repeat(5000))),
         n === 19 ? Wait.for("1 day") : Effect.void
       ])

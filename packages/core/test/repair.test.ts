@@ -2,37 +2,8 @@ import { expect } from "@effect/vitest"
 import { Effect, Fiber, TestClock } from "effect"
 import { Runs, Step, Task, Wait } from "perdure"
 import { TestExecutor } from "perdure/testing"
-import { changing, onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
-
-/** A gateway that is down until `mend`, and tasks that charge through it. */
-const shop = () => {
-  let isDown = true
-  const charged: Array<number> = []
-  const gateway = (n: number) =>
-    Effect.suspend(() =>
-      isDown ? Effect.fail(new Error(`HTTP 503 for order ord_${n}`)) : Effect.succeed(charged.push(n))
-    )
-  const charge = Task.make({ id: "charge", run: (n: number) => Step.run("gateway", gateway(n)) })
-  const order = Task.make({ id: "order", run: (n: number) => charge.triggerAndWait(n) })
-  const trip = Task.make({ id: "trip", run: (n: number) => order.triggerAndWait(n) })
-  const batch = Task.make({
-    id: "batch",
-    run: (n: number) => Effect.zipRight(charge.batchTriggerAndWait([{ payload: n }]), Step.run("gateway", gateway(-n)))
-  })
-  const tasks = [charge, order, trip, batch]
-  return {
-    charge,
-    order,
-    trip,
-    batch,
-    tasks,
-    charged,
-    mend: Effect.map(TestExecutor.settle, () => void (isDown = false))
-  }
-}
-
-const numbered = (count: number) => Array.from({ length: count }, (_, payload) => ({ payload }))
-const FAILED = { status: "FAILED" } as const
+import { onEveryStorage, startExecutor, statusOf } from "../../../test/support/engine.ts"
+import { FAILED, numbered, shop } from "./shop.ts"
 
 onEveryStorage("repairing many runs", (test) => {
   for (const action of ["continueAll", "replayAll"] as const) {
@@ -78,52 +49,6 @@ onEveryStorage("repairing many runs", (test) => {
       expect(charged.toSorted()).toEqual([-2, 1, 2])
     })
   }
-
-  test("a parent that is continued after its child waits for the child's repair", function*() {
-    const { trip, tasks, charged, mend } = shop()
-    yield* startExecutor({ tasks })
-    const run = yield* trip.trigger(1)
-    yield* mend
-    for (const task of ["charge", "order", "trip"]) {
-      expect(yield* Runs.continueAll({ ...FAILED, task })).toMatchObject({ done: 1 })
-    }
-    expect(yield* statusOf((yield* Runs.successors(run))[0]!)).toBe("COMPLETED")
-    expect(charged).toEqual([1])
-  })
-
-  test("leaves a child that its parent's retry has started again", function*() {
-    const { order, tasks, charged, mend } = shop()
-    yield* startExecutor({ tasks })
-    yield* order.trigger(1, { retry: { maxAttempts: 2, minDelay: "1 minute", jitter: false } })
-    yield* mend
-    expect(yield* Runs.continueAll(FAILED)).toMatchObject({ done: 0, skipped: 1 })
-    yield* TestClock.adjust("1 minute")
-    expect(charged).toEqual([1])
-  })
-
-  test("leaves a child whose parent has yet to hear of its failure", function*() {
-    const { charge, order, tasks, charged, mend } = shop()
-    const parent = yield* startExecutor({ tasks: [order] })
-    yield* order.trigger(1, { retry: { maxAttempts: 2, minDelay: 0 } })
-    yield* Effect.all([TestExecutor.settle, parent.stop, startExecutor({ tasks: [charge] }), mend])
-    expect(yield* Runs.continueAll(FAILED)).toMatchObject({ done: 0, skipped: 1 })
-    yield* Effect.zipRight(startExecutor({ tasks }), TestClock.adjust("1 minute"))
-    expect(charged).toEqual([1])
-  })
-
-  test("reads the journal of a parent of many once", function*() {
-    const { charge, tasks, mend } = shop()
-    const wide = Task.make({ id: "wide", run: () => Effect.asVoid(charge.batchTriggerAndWait(numbered(250))) })
-    const reads: Array<string> = []
-    const counting = changing((storage) => ({
-      journal: (id, ...rest) => (reads.push(id), storage.journal(id, ...rest))
-    }))
-    const executor = yield* startExecutor({ tasks: [...tasks, wide] }, counting)
-    const run = yield* wide.trigger()
-    yield* Effect.zipRight(mend, Effect.sync(() => reads.length = 0))
-    expect(yield* executor.use(Runs.continueAll(FAILED))).toMatchObject({ done: 250 })
-    expect(reads.filter((id) => id === run.id)).toHaveLength(1)
-  })
 
   test("keeps to a rate, and lets newer work go first", function*() {
     const { charge, tasks, charged, mend } = shop()
@@ -204,6 +129,21 @@ onEveryStorage("repairing many runs", (test) => {
       errorSummary: "Error: HTTP 429 after 1.5s"
     }])
     expect(yield* Runs.count({}, { upTo: 4 })).toBe(4)
+  })
+
+  test("a group's filter finds it whatever its text, and no run that was canceled", function*() {
+    const child = Task.make({ id: "child", run: () => Wait.for("1h") })
+    const task = Task.make({ id: "task", run: (text: string) => text ? Effect.fail(text) : child.triggerAndWait() })
+    yield* startExecutor({ tasks: [task, child] })
+    const { runs } = yield* task.batchTrigger(["S3Error: 503 Slow Down", "", ""].map((payload) => ({ payload })))
+    yield* Effect.all([
+      TestExecutor.settle,
+      Runs.cancel(runs[1]!),
+      Runs.cancelAll({ task: child }),
+      TestExecutor.settle
+    ])
+    const groups = yield* Runs.failures()
+    expect(yield* Effect.forEach(groups, ({ taskId: task, error }) => Runs.count({ task, error }))).toEqual([1, 1])
   })
 
   test("a kept step keeps its times", function*() {

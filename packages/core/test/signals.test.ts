@@ -109,6 +109,16 @@ onEveryStorage("signals", (test, storage) => {
     })
   })
 
+  test("start a run that outlives a sender which is canceled", function*() {
+    const cart = taking(2)
+    const send = Message.send(cart.item(undefined, { singleton: { key: "ann" } }), "a")
+    const sender = Task.make({ id: "sender", run: () => Effect.zipRight(send, Wait.for("1h")) })
+    yield* startExecutor({ tasks: [cart, sender] })
+    const run = yield* sender.trigger()
+    yield* Effect.zipRight(TestExecutor.settle, Runs.cancel(run))
+    expect(yield* Runs.result(yield* send)).toEqual(["a", "a"])
+  })
+
   test("from a run are sent once through replays and retries, and a refusal is recorded", function*() {
     const receiver = taking(1)
     const sender = Task.make({

@@ -40,6 +40,21 @@ onEveryStorage("a token's schema", (test) => {
     expect(yield* Runs.result(run)).toEqual({ approved: true, limit: { cents: 1 } })
   })
 
+  test("with validate refuses text that a usual transform could not decode", function*() {
+    const schema = Schema.Struct({
+      at: Schema.Date,
+      utc: Schema.DateTimeUtc,
+      n: Schema.NumberFromString,
+      big: Schema.BigInt
+    })
+    const good = { at: "2026-01-31", utc: new Date(0).toISOString(), n: "1.5", big: "-7" }
+    const { id } = yield* Token.create({ schema, validate: true })
+    for (const bad of [{ at: "tomorow" }, { at: new Date(0) }, { utc: "2026-13-01" }, { n: "1,5" }, { big: "7.0" }]) {
+      expect(yield* Effect.flip(Token.complete(id, { ...good, ...bad }))).toMatchObject({ _tag: "InvalidValue" })
+    }
+    yield* Token.complete(id, good)
+  })
+
   test("without it is stored for whoever wants to ask first, and a bad value fails the waiter", function*() {
     const { run, token } = yield* waitingWith(false)
     expect(Validator.issues(token.schema!, { approved: 1 })).toMatchObject([{ path: ["approved"] }])

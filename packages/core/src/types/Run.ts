@@ -16,7 +16,7 @@ export type FinalStatus = "COMPLETED" | "CANCELED" | "FAILED" | "TIMED_OUT" | "C
 /**
  * Where a run is in its life.
  *
- * - PENDING_VERSION: due, but no live executor has its task, version and machine.
+ * - PENDING_VERSION: due, but no live executor has its task, version and machine, or it has diverged.
  * - DELAYED: not due yet, because of a `delay`, a debounce or the backoff before a retry.
  * - QUEUED: waiting for a slot.
  * - DEQUEUED: never seen, since a run is claimed and started in one write.

@@ -36,7 +36,7 @@ export interface Filter<T extends Task.Any = Task.Any> {
   readonly to?: Date | undefined
   /** Its idempotency key or singleton key, or the start of a tag or of a tag's part after the first colon. */
   readonly search?: string | undefined
-  /** It ended with this error: the `error` of a `FailureGroup`, or the `errorSummary` of any run in that group. */
+  /** It ended badly, with this error: the `error` of a `FailureGroup`, or the `errorSummary` of any run in that group. */
   readonly error?: string | undefined
   /** Whether it has a successor. */
   readonly isRepaired?: boolean | undefined

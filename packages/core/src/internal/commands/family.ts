@@ -1,5 +1,6 @@
 /** Keeps a repair of many runs from doing a child's work twice: once for the child, and once more through its parent. */
 import * as Effect from "effect/Effect"
+import { constFalse, constTrue } from "effect/Function"
 import { InvalidRunStatus, NotFound } from "../../Errors.ts"
 import type { Operation } from "../../Storage.ts"
 import type { Filter } from "../../types/Runs.ts"
@@ -9,10 +10,10 @@ import { readJournal } from "../queries/history.ts"
 import type { ListError } from "../queries/listing.ts"
 import { pageOfRows } from "../queries/runList.ts"
 import { successorsOf } from "../queries/successors.ts"
-import { type Entry, isOpening } from "../state/entry.ts"
+import { type CallEntry, type Entry, isOpening } from "../state/entry.ts"
 import { OperationRecord, operationsOf } from "../state/operation.ts"
 import { isLive, type RunState } from "../state/run.ts"
-import { withoutFinishedTurns } from "../state/turns.ts"
+import { Loops, withoutFinishedTurns } from "../state/turns.ts"
 import type { ReadError } from "../values/values.ts"
 import { canContinue, type Standing, whatStands } from "./standing.ts"
 
@@ -21,27 +22,44 @@ type Premises = Map<string, string | undefined>
 
 type Reading<A> = Effect.Effect<A, ReadError | ListError | NotFound | InvalidRunStatus>
 
+const parentOf = (run: RunState): string | undefined => run.parentId ?? run.reportsTo?.parent
+
 const targetsIn = (entries: ReadonlyArray<Entry | undefined>): Set<string> =>
   new Set(entries.flatMap((entry) => entry?.type === "call" && entry.kind !== "send" ? entry.targets ?? [] : []))
 
 /**
- * The children that a parent's own retry has started again, or still may: a live one has not gone on from its last. The
- * child that failed its last attempt has had no retry.
+ * The children that a parent has started again, by a retry of its task or of its own, or still may: a live one has not
+ * gone on from its last. The child that failed its last attempt has had no retry.
  */
 const retriedBy = (parent: RunState, entries: ReadonlyArray<Entry>): Set<string> => {
   const retriedUpTo = entries.findLast(({ type }) => type === "attempt")?.seq ?? 0
   const lastBegun = entries.findLast(isOpening)?.seq ?? 0
   const retried = operationsOf(entries.filter(({ seq }) => seq <= retriedUpTo)).filter(({ isForgotten }) => isForgotten)
-  const undecided = (isLive(parent) ? operationsOf(entries) : []).filter((
-    { record: { opening, ending, isAbandoned } }
-  ) => opening?.type === "call" && opening.kind === "child" && !isAbandoned && (ending?.seq ?? Infinity) > lastBegun)
-  return targetsIn([...retried, ...undecided].map(({ record }) => record.opening))
+  const likenessOf = ({ name, print }: CallEntry): string => `${name}\t${print}`
+  const latest = new Map(entries.flatMap((entry) => entry.type === "call" ? [[likenessOf(entry), entry.seq]] : []))
+  const others = operationsOf(entries).filter(({ record: { opening, ending, isAbandoned } }) => {
+    if (opening?.type !== "call" || opening.kind !== "child") return false
+    const endedAt = ending?.seq ?? (isAbandoned ? opening.seq : Infinity)
+    return latest.get(likenessOf(opening))! > endedAt || (isLive(parent) && !isAbandoned && endedAt > lastBegun)
+  })
+  return targetsIn([...retried, ...others].map(({ record }) => record.opening))
 }
+
+/** A child's work: the first of its runs that is still stored, and the ids of that one and its repairs. */
+interface Work {
+  readonly first: RunState
+  readonly ids: ReadonlyArray<string>
+}
+
+const isAmong = ({ ids }: Work, targets: ReadonlySet<string>): boolean => ids.some((id) => targets.has(id))
+
+/** Where the parent's journal is gone, a child that it waited for alone may well have been started again. */
+const wasWaitedFor = ({ first }: Work): boolean => first.awaited === true && first.batchId === undefined
 
 /** What becomes of a parent's children. */
 interface Fate {
   readonly premises: Premises
-  isStartedAgain(childId: string): boolean
+  isStartedAgain(work: Work): boolean
 }
 
 export class Family {
@@ -57,7 +75,7 @@ export class Family {
   /** Reads the successors of the next runs. Siblings come together, so it keeps what it knows of their parents alone. */
   turnTo(runs: ReadonlyArray<RunState>): Operation<void> {
     return Effect.map(successorsOf(this.engine, runs.map(({ id }) => id)), (found) => {
-      const parents = new Set(runs.map(({ parentId }) => parentId))
+      const parents = new Set(runs.map(parentOf))
       this.fates = new Map([...this.fates].filter(([id]) => parents.has(id)))
       this.latest = new Map(runs.map(({ id }) => [id, found.get(id)?.at(-1)]))
     })
@@ -75,14 +93,17 @@ export class Family {
     return fits ? Effect.map(this.successorOf(run.id, premises), (id) => id === undefined) : Effect.succeed(false)
   }
 
-  /** Whether its parent, or a run that takes its parent's place, has started it again or will. */
-  isStartedAgain({ id, parentId }: RunState, premises: Premises): Reading<boolean> {
-    if (parentId === undefined) return Effect.succeed(false)
-    let fate = this.fates.get(parentId)
-    if (!fate) this.fates.set(parentId, fate = Effect.runSync(Effect.cached(this.fateOf(parentId))))
-    return Effect.map(fate, (fate) => {
-      for (const [run, latest] of fate.premises) premises.set(run, latest)
-      return fate.isStartedAgain(id)
+  /** Whether its parent, or a run that takes its parent's place, has started it again or will. A repair has its source's. */
+  isStartedAgain(run: RunState, premises: Premises): Reading<boolean> {
+    const parentId = parentOf(run)
+    return parentId === undefined ? Effect.succeed(false) : Effect.gen(this, function*() {
+      const ids = [run.id]
+      let first = run
+      while (first.sourceId !== undefined && first.sourceId !== ids.at(-1)) {
+        ids.push(first.sourceId)
+        first = (yield* this.find(first.sourceId)) ?? first
+      }
+      return (yield* this.fateOf(parentId, premises)).isStartedAgain({ first, ids })
     })
   }
 
@@ -120,38 +141,60 @@ export class Family {
       for (let next: string | undefined = id; next !== undefined; next = yield* this.successorOf(last, premises)) {
         last = next
       }
-      const run = last === id ? undefined : (yield* readRuns(this.engine.reader, [last])).get(last)
+      const run = last === id ? undefined : yield* this.find(last)
       return run && (run.status === "COMPLETED" || !run.outcome) ? last : undefined
     })
   }
 
-  private fateOf(id: string): Reading<Fate> {
+  private find(id: string): Operation<RunState | undefined> {
+    return Effect.map(readRuns(this.engine.reader, [id]), (runs) => runs.get(id))
+  }
+
+  private fateOf(parentId: string, premises: Premises): Reading<Fate> {
+    let fate = this.fates.get(parentId)
+    if (!fate) this.fates.set(parentId, fate = Effect.runSync(Effect.cached(this.workOutFate(parentId))))
+    return Effect.tap(fate, (fate) => fate.premises.forEach((latest, id) => premises.set(id, latest)))
+  }
+
+  private workOutFate(id: string): Reading<Fate> {
     return Effect.gen(this, function*() {
-      const { engine } = this
-      const parent = (yield* readRuns(engine.reader, [id])).get(id)
+      const parent = yield* this.find(id)
       const premises: Premises = new Map()
-      if (!parent) return { premises, isStartedAgain: () => false }
-      const entries = withoutFinishedTurns(yield* readJournal(engine, id))
-      const started = targetsIn(entries)
-      const all = { premises, isStartedAgain: () => true }
-      const allBut = (kept: ReadonlyArray<Entry | undefined>): Fate => {
-        const keptIds = targetsIn(kept)
-        return { premises, isStartedAgain: (child) => started.has(child) && !keptIds.has(child) }
-      }
-      const successorId = yield* this.successorOf(id, premises)
+      if (!parent) return { premises, isStartedAgain: wasWaitedFor }
+      const entries = withoutFinishedTurns(yield* readJournal(this.engine, id))
+      const [retried, loops] = [retriedBy(parent, entries), new Loops(parent.loops)]
+      const bySuccessor = yield* this.startedBySuccessorOf(parent, targetsIn(entries), premises)
+      const isStartedAgain = (work: Work): boolean =>
+        isAmong(work, retried) || (loops.isFinished(work.first.turn ?? "") && wasWaitedFor(work)) || bySuccessor(work)
+      return { premises, isStartedAgain }
+    })
+  }
+
+  /** Goes by the successor that a parent has, or else the one that it is about to get. `started` are its children. */
+  private startedBySuccessorOf(
+    parent: RunState,
+    started: ReadonlySet<string>,
+    premises: Premises
+  ): Reading<Fate["isStartedAgain"]> {
+    return Effect.gen(this, function*() {
+      const allBut = (kept: ReadonlySet<string>) => (work: Work): boolean =>
+        isAmong(work, started) && !isAmong(work, kept)
+      const successorId = yield* this.successorOf(parent.id, premises)
       if (successorId !== undefined) {
-        const successor = (yield* readRuns(engine.reader, [successorId])).get(successorId)
+        const successor = yield* this.find(successorId)
         const isContinued = successor && (successor.copiedAs ?? (successor.attempt === 0 && successor.journal > 0))
-        return isContinued ? allBut(yield* readJournal(engine, successor.id)) : all
+        if (!isContinued) return constTrue
+        const isDropped = allBut(targetsIn(yield* readJournal(this.engine, successorId)))
+        const later = yield* this.fateOf(successorId, premises)
+        return (work) => isDropped(work) || later.isStartedAgain(work)
       }
-      if (yield* this.isStartedAgain(parent, premises)) return all
-      if ((yield* this.isDue(parent, premises)) && (yield* this.matches(id))) {
-        if (this.action === "replay") return all
-        const standing = yield* Effect.option(whatStands(engine, parent, undefined))
-        if (standing._tag === "Some") return allBut(standing.value.kept.map(({ opening }) => opening))
-      }
-      const retried = retriedBy(parent, entries)
-      return { premises, isStartedAgain: (child) => retried.has(child) }
+      if (yield* this.isStartedAgain(parent, premises)) return constTrue
+      if (!(yield* this.isDue(parent, premises)) || !(yield* this.matches(parent.id))) return constFalse
+      if (this.action === "replay") return constTrue
+      return yield* whatStands(this.engine, parent, undefined).pipe(
+        Effect.map(({ kept }) => allBut(targetsIn(kept.map(({ opening }) => opening)))),
+        Effect.catchTag("InvalidRunStatus", () => Effect.succeed(constFalse))
+      )
     })
   }
 

@@ -19,11 +19,14 @@ export interface Standing {
   readonly kept: ReadonlyArray<OperationRecord>
 }
 
+const isNamed = (name: string | undefined) => (entry: Entry): boolean =>
+  entry.type === "step" && entry.name === name && entry.undoes === undefined
+
 /** Where a continued run parts from the journal: at the named step, or the first whose effect has been undone. */
 const cutOf = (entries: ReadonlyArray<Entry>, from: string | undefined): Effect.Effect<number, NotFound> => {
   const redone = new Set(entries.flatMap((entry) => entry.type === "redo" ? entry.key : []))
   const steps = entries.filter((entry) => entry.type === "step")
-  const named = steps.find(({ name, undoes }) => name === from && undoes === undefined)
+  const named = steps.find(isNamed(from))
   if (from !== undefined && !named) return Effect.fail(notFound("step", from))
   const undone = new Set(steps.map(({ undoes }) => undoes).filter((key) => !redone.has(key!)))
   return Effect.succeed(Math.min(named?.seq ?? Infinity, steps.find(({ key }) => undone.has(key))?.seq ?? Infinity))
@@ -99,10 +102,13 @@ export const copyEntries = (
 /** Whether a run has ended without success, and has cleaned up. */
 export const canContinue = (run: RunState): boolean => !isLive(run) && run.status !== "COMPLETED"
 
-/** A loop that is cut after its opening would start again from its first turn, though its earlier turns stand. */
-const losesTurns = (entries: ReadonlyArray<Entry>, cut: number): boolean => {
+/**
+ * Whether a cut would have a loop start again, though its finished turns stand. That is done only on purpose: for a `from`
+ * that is at or before the loop's opening, which is at `chosen`.
+ */
+const repeatsTurns = (entries: ReadonlyArray<Entry>, cut: number, chosen: number): boolean => {
   const opened = new Set(
-    entries.flatMap((entry) => entry.type === "step" && entry.seq < cut ? loopOpenedBy(entry.key) : [])
+    entries.flatMap((entry) => entry.type === "step" && entry.seq < chosen ? loopOpenedBy(entry.key) : [])
   )
   return entries.some((entry) => entry.seq >= cut && opened.has(loopOf(entry)!) && (entry as StepEntry).turn! > 1)
 }
@@ -122,10 +128,10 @@ export const whatStands = Effect.fnUntraced(function*(
   }
   const entries = withoutFinishedTurns(yield* readJournal(engine, id))
   const cut = yield* cutOf(entries, from)
-  if (losesTurns(entries, cut)) {
+  if (repeatsTurns(entries, cut, entries.find(isNamed(from))?.seq ?? Infinity)) {
     return yield* refusal(
-      `Run ${id} would go on from a point at which one of its loops was in a turn that is no longer kept. To start ` +
-        "that loop again, give its name in `from`."
+      `Run ${id} would go on from a step that was undone or named, and turns of a loop that came after it are no longer ` +
+        "kept. To do all the turns again, give that loop's name in `from`."
     )
   }
   const kept = yield* standing(engine, entries, cut)

@@ -50,35 +50,36 @@ const checkByName = (
     if (refusal) return yield* refusal
   })
 
+/** A run that a send starts is shared by all who send to its key, so it is no child of the sender. */
 const prepareSending = Effect.fnUntraced(function*(
   engine: Engine,
   channel: Channel,
   recipient: Reference | Item,
   value: unknown,
   options: SendOptions,
-  parentId: string | undefined
+  runId: string | undefined
 ): Effect.fn.Return<Sending, SendError> {
   if (isItem(recipient) && recipient.options?.singleton === undefined) {
     return yield* invalidOption("singleton", "among the options of an item that is sent to", undefined)
   }
   const text = yield* textOf(engine, channel, value, subjectOf(channel), MAX_MESSAGE_SIZE)
   const to = isItem(recipient)
-    ? { runs: yield* prepareFor(engine, [recipient], false, parentId), parentId }
+    ? { runs: yield* prepareFor(engine, [recipient], false, runId) }
     : yield* checkedId("run", recipient)
   const sending = { to, signal: channel.name, value: inlineRef(text), idempotency: undefined }
   if (options.idempotencyKey === undefined) return sending
   const owner = isItem(recipient) ? [recipient.definition.id, recipient.options!.singleton!.key] : to
   const idempotency = yield* checked(() =>
-    idempotencyOf("message", JSON.stringify([owner, channel.name]), parentId, options)
+    idempotencyOf("message", JSON.stringify([owner, channel.name]), runId, options)
   )
   return { ...sending, idempotency }
 })
 
 /** Moves the payload of the run that may be started to the store of large values, if it belongs there. */
-const offloaded = (engine: Engine, sending: Sending, turn?: string): Effect.Effect<Sending, StorageError> => {
+const offloaded = (engine: Engine, sending: Sending): Effect.Effect<Sending, StorageError> => {
   const { to } = sending
   return typeof to === "string" ? Effect.succeed(sending) : Effect.zipLeft(
-    Effect.map(offload(engine, to.runs), (runs) => ({ ...sending, to: { ...to, runs, turn } })),
+    Effect.map(offload(engine, to.runs), (runs) => ({ ...sending, to: { ...to, runs } })),
     warnOfUnserved(engine, [to.runs[0]!.settings])
   )
 }
@@ -119,7 +120,7 @@ export const send = (
             print: fingerprint(JSON.stringify([task, singleton?.key, sending.value])),
             make: Effect.zipWith(
               refused,
-              execution.reliably(offloaded(engine, sending, branch.scope?.turn)),
+              execution.reliably(offloaded(engine, sending)),
               (refusal, ready) => (fence, identity) => recordSend(fence, identity, refusal ?? ready)
             )
           }, ({ call, operation }) =>

@@ -13,7 +13,7 @@ import { Engine } from "../engine/engine.ts"
 import { servedAmong } from "../engine/presence.ts"
 import { parseLane } from "../state/lane.ts"
 import { recordKey, type RecordOf } from "../state/records.ts"
-import type { RunState } from "../state/run.ts"
+import { isBad, type RunState } from "../state/run.ts"
 import { isFoundBy, tagStartsFor } from "../state/search.ts"
 import { nextTurnOfEventLoop } from "../util/background.ts"
 import * as check from "../util/check.ts"
@@ -84,20 +84,25 @@ const sieveFor = (
 ): (rows: ReadonlyArray<RunState>) => Operation<ReadonlyArray<RunState>> => {
   const { isRepaired, search } = filter
   const statuses = statusesOf(filter)
-  const pattern = check.optional(filter.error, (error) => patternOf(check.key("error", error, 1000)))
+  const patterns = check.optional(filter.error, (error) => [check.key("error", error, 1000), patternOf(error)])
   check.flag("isRepaired", isRepaired)
   return Effect.fnUntraced(function*(all) {
     const isServed = yield* servedAmong(engine, statuses ? all.filter(({ status }) => status === "QUEUED") : [])
     const repaired = yield* successorsOf(engine, isRepaired === undefined ? [] : all.map(({ id }) => id))
     const rows = all.filter((run) =>
       (statuses?.includes(run.status === "QUEUED" && !isServed(run) ? "PENDING_VERSION" : run.status) ?? true) &&
-      (isRepaired === undefined || isRepaired === repaired.has(run.id)) &&
+      (isRepaired === undefined || isRepaired === (repaired.get(run.id)?.[0] !== undefined)) &&
+      // A run that was canceled on purpose is no part of an outage.
+      (patterns === undefined || statuses !== undefined || isBad(run.status)) &&
       (search === undefined || isFoundBy(search, run))
     )
-    return pattern === undefined ? rows : yield* Effect.filter(
+    return patterns === undefined ? rows : yield* Effect.filter(
       rows,
       (run) =>
-        Effect.map(errorSummaryOf(engine, run), (summary) => summary !== undefined && patternOf(summary) === pattern)
+        Effect.map(
+          errorSummaryOf(engine, run),
+          (summary) => summary !== undefined && patterns.includes(patternOf(summary))
+        )
     )
   })
 }

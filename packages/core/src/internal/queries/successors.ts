@@ -7,7 +7,7 @@ import { successorsKey } from "../transitions/successors.ts"
 
 const PAGE = 1000
 
-/** The ids of the successors of those of these runs that have any. */
+/** The ids of the successors of these runs. One that has none may be left out. */
 export const successorsOf = (engine: Engine, ids: Iterable<string>): Operation<Map<string, ReadonlyArray<string>>> =>
   Effect.map(
     Effect.forEach(Arr.chunksOf(new Set(ids), PAGE), (some) => engine.reader.get({ records: some.map(successorsKey) })),

@@ -129,6 +129,7 @@ export class Journal {
   /** Lets go of the operations of finished turns, but for those that a fiber still waits for. */
   forgetFinished(isAwaited: (operation: OperationState) => boolean): void {
     deleteWhere(this.operations, (operation) => this.isFinished(operation.key) && !isAwaited(operation))
+    this.#turns?.forgetFinished()
     if (this.unreached) deleteWhere(this.unreached, ({ key }) => this.isFinished(key))
   }
 

@@ -22,6 +22,16 @@ export const MAX_MESSAGE_SIZE = 256 * 1024
 export const messageKey = (runId: string, signal: string, number: number): KeyOf<"message"> =>
   recordKey("message", runId, signal, String(number).padStart(15, "0"))
 
-/** A mailbox with no messages and no waits is not stored. */
-export const mailboxOf = (run: { readonly mailboxes?: ReadonlyArray<Mailbox> | undefined }, signal: string): Mailbox =>
-  run.mailboxes?.find((mailbox) => mailbox.signal === signal) ?? { signal, sent: 0, taken: 0, waiting: [] }
+/**
+ * A mailbox with no messages and no waits is not stored. Its numbers then go on from the count of all the run's messages,
+ * so that none is used twice and a message that was read as gone stays gone.
+ */
+export const mailboxOf = (
+  { mailboxes, messageCount = 0 }: {
+    readonly mailboxes?: ReadonlyArray<Mailbox> | undefined
+    readonly messageCount?: number | undefined
+  },
+  signal: string
+): Mailbox =>
+  mailboxes?.find((mailbox) => mailbox.signal === signal) ??
+    { signal, sent: messageCount, taken: messageCount, waiting: [] }

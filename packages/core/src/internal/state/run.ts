@@ -178,6 +178,7 @@ export interface RunState extends RunRow, RunSettings, Target {
   readonly logLines?: number | undefined
   readonly logBlobs?: number | undefined
   readonly mailboxes?: ReadonlyArray<Mailbox> | undefined
+  readonly messageCount?: number | undefined
   readonly streams?: ReadonlyArray<StreamState> | undefined
   readonly openWrites?: ReadonlyArray<OpenWrite> | undefined
   /** As of its holder's last write. */

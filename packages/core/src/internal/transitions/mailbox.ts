@@ -55,6 +55,7 @@ export const refusalToHold = ({ id, mailboxes = [] }: RunState, signal: string):
 export const addMessage = (workspace: Workspace, run: RunDraft, { signal, value, sentAt }: Message): void => {
   const mailbox = mailboxOf(run, signal)
   workspace.putRecord({ ...messageKey(run.id, signal, mailbox.sent), signal, value, sentAt })
+  run.messageCount = (run.messageCount ?? 0) + 1
   change(workspace, run, { ...mailbox, sent: mailbox.sent + 1 })
 }
 

@@ -116,8 +116,8 @@ export const pruneToken = (id: string, cutoff: number): Transition<Pruned> =>
       if (workspace.tokens.get(id) !== token || !isOldToken(token, cutoff, workspace.now)) return undefined
       if (workspace.waitpoints.waitersOf(id).length > 0) return undefined
       const readers = token.neededBy?.filter((reader) => reader !== token.runId) ?? []
-      // A loop's state may carry a token that is still open into later turns.
-      const isNeeded = (run: RunState): boolean => !token.outcome || isNeededBy(run, token)
+      // A loop's state may carry a token that it has yet to wait for into later turns.
+      const isNeeded = (run: RunState): boolean => !token.outcome || !token.awaited || isNeededBy(run, token)
       if (anyRun(workspace, maker, isNeeded) || anyRun(workspace, readers, isLive)) {
         return undefined
       }

@@ -23,7 +23,7 @@ export const sendingNeeds = ({ to, idempotency }: Sending): Needs => {
   const keys = idempotency ? [idempotency.key] : []
   return typeof to === "string"
     ? { runs: [to], records: keys }
-    : { runs: to.parentId === undefined ? [] : [to.parentId], records: [...keys, ...keysOf(to)] }
+    : { records: [...keys, ...keysOf(to)] }
 }
 
 /** What those rows name. */

@@ -12,7 +12,6 @@ import { Workspace } from "./workspace.ts"
 /** A run that is replayed over and over names only the latest. */
 const MAX_SUCCESSORS = 100
 
-/** A run's lock guards the record of its successors, which may not exist. So that is read in a later round. */
 export const successorsKey = (runId: string): KeyOf<"successors"> => recordKey("successors", runId)
 
 export const linkSuccessor = (workspace: Workspace, sourceId: string, id: string): void => {
@@ -60,6 +59,10 @@ export const triggerSuccessor = (
       if (id !== spec.id) return id
       for (const target of targets) markNeeded(workspace, target, id)
       linkSuccessor(workspace, sourceId!, id)
+      // A record that does not exist cannot be locked. Inserting it conflicts with a repair that this one has not seen.
+      for (const key of links) {
+        if (!workspace.record(key) && workspace.runs.get(key.id)) workspace.putRecord({ ...key, runIds: [] })
+      }
       return id
     }))
 }

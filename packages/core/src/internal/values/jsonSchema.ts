@@ -17,6 +17,17 @@ const MAX_SIZE = 64 * 1024
 const DATA = new Set(["const", "enum", "default", "examples"])
 const NAMED = new Set(["properties", "patternProperties", "$defs", "definitions"])
 
+const ISO_DATE = String.raw`^\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])` +
+  String.raw`(T([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d+)?)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)?)?$`
+
+/** Of its usual transforms, Effect says only in words what text they take. */
+const PATTERNS = new Map<unknown, string>([
+  ["a string to be decoded into a Date", ISO_DATE],
+  ["a string to be decoded into a DateTime.Utc", ISO_DATE],
+  ["a string to be decoded into a number", String.raw`^-?\d+(\.\d+)?([eE][+-]?\d+)?$`],
+  ["a string to be decoded into a bigint", String.raw`^-?\d+$`]
+])
+
 /** Allows extra properties, as decoding does. Effect gives every `unknown` one `$id`, which a validator refuses. */
 const opened = (node: Json, isNamed = false): Json => {
   if (typeof node !== "object" || node === null) return node
@@ -24,6 +35,8 @@ const opened = (node: Json, isNamed = false): Json => {
   return Object.fromEntries(
     Object.entries(node).flatMap(([key, value]): Array<[string, Json]> => {
       if (isNamed) return [[key, opened(value)]]
+      const pattern = key === "description" && PATTERNS.get(value)
+      if (pattern) return [[key, value], ["pattern", pattern]]
       if (key === "$id" || (key === "additionalProperties" && value === false)) return []
       return [[key, DATA.has(key) ? value : opened(value, NAMED.has(key))]]
     })
@@ -60,10 +73,14 @@ export const jsonSchemaOf = (schema: unknown): JsonSchema | undefined => {
   return derived.get(schema)
 }
 
-/** What is wrong with a value, which is judged as the JSON that it would be. */
+/** What JSON cannot hold, such as a `Date`, fits only where anything does. It is not stored as the text that it would be. */
+function asJson(this: Record<string, unknown>, key: string, part: unknown): unknown {
+  return typeof part === "bigint" || part !== this[key] ? {} : part
+}
+
 export const issuesIn = (schema: JsonSchema, value: unknown): Array<Issue> => {
-  const wrapped = JSON.stringify([value], (_, part: unknown) => typeof part === "bigint" ? {} : part)
-  const { errors } = new Validator(structuredClone(schema), "7", false).validate((JSON.parse(wrapped) as [unknown])[0])
+  const [json] = JSON.parse(JSON.stringify([value], asJson)) as [unknown]
+  const { errors } = new Validator(structuredClone(schema), "7", false).validate(json)
   const isSummary = ({ keyword }: (typeof errors)[number]): boolean =>
     ["properties", "items", "$ref", "anyOf"].includes(keyword)
   const causes = errors.filter((error) => !isSummary(error))
