@@ -80,8 +80,9 @@ const tries = (step: StepInFlight, keys: Array<string> = [], failures: Array<Fai
   )
 }
 
-const runTries = (step: StepInFlight): AnyEffect =>
-  Eager.bracket(() => step.begin(), () => tries(step), () => step.finish())
+/** An undo has no label. */
+const runTries = (step: StepInFlight, label?: string): AnyEffect =>
+  Eager.bracket(() => step.begin(label), () => tries(step), () => step.finish(label))
 
 /** What the step gave, as the run got it. If that could not be stored or read back, it is the value that was refused. */
 const undoInput = ({ branch: { execution }, spec, result }: StepInFlight, entry: StepEntry): AnyEffect => {
@@ -133,7 +134,8 @@ export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEff
   const services = servicesOf(fiber)
   return Eager.flatMap(execution.find(branch, { kind: "step", name: spec.name, print: "" }), (found) => {
     const operation = found!
-    const others = execution.steps.get(labelOf(operation.identity!))
+    const label = labelOf(operation.identity!)
+    const others = execution.steps.get(label)
     const { hasPositions } = session.matcher
     for (const other of others ?? []) {
       if (hasPositions && !isTwinOf(operation, other)) continue
@@ -145,13 +147,13 @@ export const runStep = (branch: Branch, spec: StepSpec, fiber: AnyFiber): AnyEff
       return inFlightTwice(spec.name)
     }
     if (!hasPositions || !iterationIn(services)) {
-      return runTries(new StepInFlight(branch, spec, operation, occurrenceIn(operation.key)))
+      return runTries(new StepInFlight(branch, spec, operation, occurrenceIn(operation.key)), label)
     }
     const retries = execution.retries ??= new Retries(session.diagnostics)
     const use = retries.begin(operation, spec.effect, services)
     return Effect.tap(
       Effect.tapErrorCause(
-        runTries(new StepInFlight(branch, spec, operation, use.occurrence)),
+        runTries(new StepInFlight(branch, spec, operation, use.occurrence), label),
         (cause) => Effect.sync(() => void (use.result = { error: Cause.squash(cause) }))
       ),
       () => retries.succeeded(use)

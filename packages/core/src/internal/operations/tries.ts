@@ -7,7 +7,6 @@ import { type Branch, onNewBranch } from "../replay/execution/branch.ts"
 import type { Execution } from "../replay/execution/execution.ts"
 import type { OperationState } from "../replay/journal.ts"
 import { tryIn } from "../replay/matching/matcher.ts"
-import { labelOf } from "../replay/matching/recordIndex.ts"
 import * as Eager from "../runtime/eager.ts"
 import type { StepEntry } from "../state/entry.ts"
 import type { SlowStep } from "../state/run.ts"
@@ -98,11 +97,9 @@ export class StepInFlight {
     return this.undoes === undefined ? "step" : "undo"
   }
 
-  begin(): void {
-    const { first, branch } = this
-    const { steps } = branch.execution
-    const label = first.identity && labelOf(first.identity)
-    if (label !== undefined && !steps.get(label)?.add(first)) steps.set(label, new Set([first]))
+  begin(label: string | undefined): void {
+    const { steps } = this.branch.execution
+    if (label !== undefined && !steps.get(label)?.push(this.first)) steps.set(label, [this.first])
   }
 
   /** Runs a try and submits its record. */
@@ -141,15 +138,14 @@ export class StepInFlight {
     return exit
   }
 
-  finish(): void {
-    const { first, branch } = this
-    const { session, steps } = branch.execution
+  finish(label: string | undefined): void {
+    const { session, steps } = this.branch.execution
     this.executed()
-    session.drop(this.operation)
-    if (!first.identity) return
-    const label = labelOf(first.identity)
-    const others = steps.get(label)!
-    if (others.delete(first) && others.size === 0) steps.delete(label)
+    if (!this.operation.isDelivered) session.drop(this.operation)
+    if (label === undefined) return
+    const all = steps.get(label)!
+    if (all.length === 1) steps.delete(label)
+    else all.splice(all.indexOf(this.first), 1)
   }
 
   /**

@@ -36,7 +36,7 @@ export class Execution {
   // A run that records nothing never makes these.
   #failureTracker: FailureTracker | undefined
   #undos: Undos | undefined
-  #steps: Map<string, Set<OperationState>> | undefined
+  #steps: Map<string, Array<OperationState>> | undefined
   #openSleeps: Set<string> | undefined
 
   constructor(readonly session: RunSession, maxDuration: number, readonly isTraced: boolean) {
@@ -54,7 +54,7 @@ export class Execution {
   }
 
   /** The steps in flight, by label. */
-  get steps(): Map<string, Set<OperationState>> {
+  get steps(): Map<string, Array<OperationState>> {
     return this.#steps ??= new Map()
   }
 

@@ -10,24 +10,26 @@ const MAX_SHOWN = 20
 /** The tries that a run has in flight. */
 export class SlowSteps {
   /** The oldest first. */
-  private readonly running = new Set<SlowStep>()
+  private readonly running: Array<SlowStep> = []
   private shown: ReadonlyArray<SlowStep> = []
 
   constructor(private readonly session: RunSession) {}
 
   began(step: SlowStep): void {
-    this.running.add(step)
+    this.running.push(step)
   }
 
   ended(step: SlowStep): void {
-    if (this.running.delete(step) && this.shown.includes(step)) this.review()
+    const at = this.running.indexOf(step)
+    if (at >= 0) this.running.splice(at, 1)
+    if (this.shown.includes(step)) this.review()
   }
 
   /** Buffers what has changed, and gives the time at which another step will have become slow. */
   review(): number {
     const { session } = this
     const from = session.engine.now() - SLOW_AFTER
-    const all = [...this.running]
+    const all = this.running
     const slow = all.filter(({ startedAt }) => startedAt <= from).slice(0, MAX_SHOWN)
     if (slow.length !== this.shown.length || slow.some((step, at) => step !== this.shown[at])) {
       session.buffer.showSlowSteps(this.shown = slow)
