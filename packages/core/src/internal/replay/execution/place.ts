@@ -55,12 +55,16 @@ export const isLastFork = (path: string | undefined): boolean => {
   return index > 0 && index + 1 === count
 }
 
-/** Whether the second path is of the fork that was made just before the first, or is inside it, as a timeout's body is. */
-export const isInForkBefore = (path: string | undefined, other: string | undefined): boolean => {
+const isInForkAt = (distance: number) => (path: string | undefined, other: string | undefined): boolean => {
   const [levels, others] = [levelsOf(path), levelsOf(other)]
   return levels.length > 0 &&
-    levels.every(([index], depth) => others[depth]?.[0] === (depth === levels.length - 1 ? index! - 1 : index))
+    levels.every(([index], depth) => others[depth]?.[0] === (depth === levels.length - 1 ? index! + distance : index))
 }
+
+/** Whether the second path is of the fork that was made just before the first, or is inside it, as a timeout's body is. */
+export const isInForkBefore: (path: string | undefined, other: string | undefined) => boolean = isInForkAt(-1)
+
+export const isInForkAfter: typeof isInForkBefore = isInForkAt(1)
 
 /** A form of a path that stays the same when a fork comes or goes before those that it names. */
 export const fromTheEnd = (path: string | undefined): string =>

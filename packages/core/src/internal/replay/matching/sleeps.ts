@@ -1,5 +1,6 @@
 /** The rule for plain sleeps, which is also how timeouts keep their outcomes. Most sleeps leave no record. */
-import { isInForkBefore, isLastFork, leadsTo } from "../execution/place.ts"
+import type { Identity } from "../../state/entry.ts"
+import { isInForkAfter, isInForkBefore, isLastFork, leadsTo } from "../execution/place.ts"
 import type { OperationState } from "../journal.ts"
 import * as Doubts from "./doubts.ts"
 import {
@@ -73,8 +74,12 @@ const amongSleeps = (group: ReadonlyArray<OperationState>, arrival: Arrival, all
 /** The length may be jittered, or edited. But a timeout around a promise may be gone, and this one be another. */
 const ofOtherLength = (records: RecordIndex, arrival: Arrival, record: OperationState): Finding => {
   const { branch, identity } = arrival
+  // The two sides of a race or a timeout are forked one after the other. An earlier fork is no part of it.
+  const wasRival = ({ fork }: Identity): boolean =>
+    branch.group !== undefined || isInForkBefore(was(record).fork, fork) || isInForkAfter(was(record).fork, fork)
   const wasInside = (other: OperationState): boolean =>
     other.isTaken && other.branch!.isWithin(branch.parent!) && other.identity!.follows === identity.follows &&
+    wasRival(was(other)) &&
     (!record.ending || was(other).seen! < record.order)
   if (!mayBeTimeout(arrival) || records.all.some(wasInside)) return { record }
   // If the recorded one has not fired, nothing is lost by starting afresh.
