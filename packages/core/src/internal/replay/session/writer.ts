@@ -33,8 +33,8 @@ export class StreamWriter {
     this.open = new Set(session.run.openWrites?.map(({ step }) => step))
     const byKey = new Map<string, Array<ReadonlyArray<string>>>()
     for (const entry of entries) {
-      // A retry also starts again the timeouts that merely fired last, so what followed one is not surely a detour.
-      const isDetour = entry.type === "detour" && !entry.cause?.startsWith("sleep:")
+      // Only a recorded failure surely ended the attempt. A timeout or a refusal may merely have come before its end.
+      const isDetour = entry.type === "detour" && entry.cause && !entry.cause.startsWith("sleep:")
       if (isDetour || entry.type === "redo") byKey.delete(entry.key)
       if (entry.type === "wrote" && !byKey.get(entry.key)?.push(entry.digests)) byKey.set(entry.key, [entry.digests])
     }
