@@ -98,7 +98,11 @@ describe("streams over HTTP", () => {
     yield* first.stop
     yield* Say.send(run.id, 2)
     yield* startServer({ port: first.port })
-    yield* client.send(Say, run, "0")
+    // The first try may go down a kept-alive connection to the server that has stopped.
+    yield* Effect.retry(client.send(Say, run, "0", { idempotencyKey: "last" }), {
+      while: ({ _tag }) => _tag === "RequestError",
+      times: 3
+    })
     yield* reader
     const rest = [{ value: "2" }, { value: "0" }]
     expect([...yield* Queue.takeAll(seen)]).toMatchObject(rest)
