@@ -68,10 +68,12 @@ const checkCommand = async (app: string): Promise<void> => {
   }
 }
 
-/** With all else deleted, the core can load nothing but Effect and its two small dependencies. */
+/** With all else deleted, the core can load nothing but Effect and its three small dependencies. */
 const checkCoreAlone = (app: string): void => {
   const bare = newProject("bare")
-  for (const name of ["perdure", "effect", "fast-check", "pure-rand", "cron-parser", "luxon"]) {
+  for (
+    const name of ["perdure", "effect", "fast-check", "pure-rand", "cron-parser", "luxon", "@cfworker/json-schema"]
+  ) {
     cpSync(join(app, "node_modules", name), join(bare, "node_modules", name), { recursive: true })
   }
   run(bare, process.execPath, "--input-type=module", "--eval", `import "perdure"; import "perdure/promise"`)
